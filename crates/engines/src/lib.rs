@@ -1,0 +1,5 @@
+//! The engines, and the guest memory that they work on. All of Phiber's `unsafe` is here.
+//!
+//! An engine runs the functions of one instance until it needs something else: an import, a
+//! service, more fuel. Then it stops and says so, and the runtime carries on from there. See
+//! [`Machine`].

@@ -1,0 +1,275 @@
+//! A program: what it declares, and where its function bodies come from.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+use std::fmt;
+
+use crate::{
+    Bits, Bytes, Callee, DataId, ElementsId, Function, FunctionId, GlobalId, IndexVec, MessageId,
+    Op, Position, SignatureId, TableId, TagId, Type,
+};
+
+/// Memory is sized in pages of this many bytes.
+pub const PAGE_SIZE: u32 = 1 << 16;
+
+/// Everything a program declares. In each list, imported entities come first.
+///
+/// Bodies are kept apart, in a [`Code`], so that a front end can look at the declarations while
+/// it builds them.
+#[derive(Clone, Debug, Default)]
+pub struct Module {
+    /// The signatures that the rest refers to.
+    pub signatures: Signatures,
+    /// What the host or another instance must supply.
+    pub imports: Vec<Import>,
+    /// The signature of every function.
+    pub functions: IndexVec<FunctionId, SignatureId>,
+    /// The one memory, with its size in pages.
+    pub memory: Option<Limits>,
+    /// The tables.
+    pub tables: IndexVec<TableId, Table>,
+    /// The globals.
+    pub globals: IndexVec<GlobalId, Global>,
+    /// The kinds of exception. A tag's fields are its signature's parameters.
+    pub tags: IndexVec<TagId, SignatureId>,
+    /// Bytes for memory.
+    pub data: IndexVec<DataId, Data>,
+    /// References for tables.
+    pub elements: IndexVec<ElementsId, Elements>,
+    /// What others may use. Running a program calls `_start`.
+    pub exports: Vec<Export>,
+    /// A function that is called as the last step of instantiation.
+    pub start: Option<FunctionId>,
+    /// The texts of the traps that the program's language defines.
+    pub messages: IndexVec<MessageId, String>,
+}
+
+impl Module {
+    /// The signature of a function.
+    pub fn signature_of(&self, function: FunctionId) -> &Signature {
+        &self.signatures[self.functions[function]]
+    }
+
+    /// What a call takes and gives, not counting the table index of an indirect one.
+    pub fn callee_signature(&self, callee: Callee) -> Cow<'_, Signature> {
+        match callee {
+            Callee::Function(function) => Cow::Borrowed(self.signature_of(function)),
+            Callee::Indirect(_, signature) => Cow::Borrowed(&self.signatures[signature]),
+            Callee::Service(service) => Cow::Owned(service.signature(self)),
+        }
+    }
+
+    /// How many functions are imported, and so the index of the first one with a body.
+    pub fn imported_functions(&self) -> usize {
+        self.imports.iter().filter(|import| matches!(import.entity, Entity::Function(_))).count()
+    }
+
+    /// Declares a function that has a body.
+    pub fn add_function(&mut self, signature: Signature) -> FunctionId {
+        let signature = self.signatures.intern(signature);
+        self.functions.push(signature)
+    }
+
+    /// Declares an imported function. No function with a body may have been declared yet.
+    pub fn import_function(&mut self, from: &str, name: &str, signature: Signature) -> FunctionId {
+        let function = self.add_function(signature);
+        let entity = Entity::Function(function);
+        self.imports.push(Import { module: from.into(), name: name.into(), entity });
+        function
+    }
+}
+
+/// The types that a function takes and returns.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Signature {
+    /// The parameters.
+    pub params: Box<[Type]>,
+    /// The results.
+    pub results: Box<[Type]>,
+}
+
+impl Signature {
+    /// A signature with these parameters and results.
+    pub fn new(params: &[Type], results: &[Type]) -> Self {
+        Self { params: params.into(), results: results.into() }
+    }
+}
+
+impl fmt::Display for Signature {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let list = |types: &[Type]| types.iter().map(|ty| ty.name()).collect::<Vec<_>>().join(", ");
+        write!(f, "({}) -> ({})", list(&self.params), list(&self.results))
+    }
+}
+
+/// A module's signatures, each stored once, so that an indirect call can compare indices.
+#[derive(Clone, Debug, Default)]
+pub struct Signatures {
+    list: IndexVec<SignatureId, Signature>,
+    indices: HashMap<Signature, SignatureId>,
+}
+
+impl Signatures {
+    /// The index of `signature`, which is added if it is new.
+    pub fn intern(&mut self, signature: Signature) -> SignatureId {
+        *self.indices.entry(signature).or_insert_with_key(|new| self.list.push(new.clone()))
+    }
+}
+
+impl std::ops::Deref for Signatures {
+    type Target = IndexVec<SignatureId, Signature>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.list
+    }
+}
+
+/// The first size of a memory or table, and how far it may grow.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Limits {
+    /// The size it starts with.
+    pub initial: u32,
+    /// The size it never exceeds.
+    pub maximum: Option<u32>,
+}
+
+/// An array of references, which start as null.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Table {
+    /// The type of reference.
+    pub element: Type,
+    /// Its size, in elements.
+    pub limits: Limits,
+}
+
+/// A variable that all functions share.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Global {
+    /// Its type.
+    pub ty: Type,
+    /// Whether it can be written.
+    pub mutable: bool,
+    /// Its first value, unless it is imported.
+    pub initial: Option<Expression>,
+}
+
+/// A value computed during instantiation, as steps of a stack machine that leave exactly one.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Expression(pub Box<[Step]>);
+
+impl Expression {
+    /// The expression that is just a constant.
+    pub fn constant(ty: Type, bits: Bits) -> Self {
+        Self([Step::Const(ty, bits)].into())
+    }
+}
+
+/// One step of an [`Expression`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Step {
+    /// Pushes a constant; for a reference, null.
+    Const(Type, Bits),
+    /// Pushes the value of an earlier global.
+    Global(GlobalId),
+    /// Pushes a reference to a function.
+    Function(FunctionId),
+    /// Applies an operation that cannot trap.
+    Op(Op),
+}
+
+/// Bytes for memory.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Data {
+    /// The bytes, which may borrow from the loaded file.
+    pub bytes: Bytes,
+    /// Where instantiation puts them. Without an address they wait for `MemoryInit`.
+    pub address: Option<Expression>,
+}
+
+/// References for a table.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Elements {
+    /// The type of reference.
+    pub ty: Type,
+    /// One step for each: a null constant, a global or a function.
+    pub items: Vec<Step>,
+    /// Where instantiation puts them. Without a place they wait for `TableInit`.
+    pub place: Option<(TableId, Expression)>,
+}
+
+/// Something that can be imported or exported.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Entity {
+    /// A function.
+    Function(FunctionId),
+    /// The memory.
+    Memory,
+    /// A table.
+    Table(TableId),
+    /// A global.
+    Global(GlobalId),
+    /// A kind of exception.
+    Tag(TagId),
+}
+
+/// Something that comes from outside.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Import {
+    /// The first part of its name.
+    pub module: String,
+    /// The second part.
+    pub name: String,
+    /// What it becomes here.
+    pub entity: Entity,
+}
+
+/// Something offered to the outside.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Export {
+    /// The name it goes by.
+    pub name: String,
+    /// What it is.
+    pub entity: Entity,
+}
+
+/// The bodies of a module's functions, and the way back from them to the source.
+pub trait Code: Send + Sync {
+    /// Makes the body of a function of `module` that is not imported. The body is valid and its
+    /// blocks are sorted. The program was checked when it was loaded, so this cannot fail.
+    fn body(&self, module: &Module, function: FunctionId) -> Function;
+
+    /// The function's name in the source, if it has one.
+    fn name(&self, function: FunctionId) -> Option<String>;
+
+    /// What a position in the function stands for.
+    fn locate(&self, function: FunctionId, position: Position) -> Location;
+}
+
+/// A place that a user can find.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Location {
+    /// The source does not say.
+    Unknown,
+    /// A byte of a binary file.
+    Offset(u32),
+    /// A line of a text file.
+    Line {
+        /// The file, as the user named it.
+        file: String,
+        /// The line, from 1.
+        line: u32,
+        /// The column, from 1, if it is known.
+        column: Option<u32>,
+    },
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Unknown => f.write_str("an unknown place"),
+            Self::Offset(offset) => write!(f, "byte {offset:#x}"),
+            Self::Line { file, line, column: None } => write!(f, "{file}:{line}"),
+            Self::Line { file, line, column: Some(column) } => write!(f, "{file}:{line}:{column}"),
+        }
+    }
+}

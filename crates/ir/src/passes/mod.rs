@@ -1,0 +1,13 @@
+//! The passes that are cheap enough to run on every function.
+
+mod dead;
+mod fold;
+
+use crate::Function;
+
+/// Folds constants, and removes copies and dead code. The blocks must be sorted; they and their
+/// edges stay as they are. No `Copy` remains.
+pub fn simplify(function: &mut Function) {
+    fold::run(function);
+    dead::remove(function);
+}
