@@ -199,9 +199,7 @@ pub(super) fn set_times(
 ) -> io::Result<()> {
     let spec = |time| SystemTimeSpec::Absolute(cap_std::time::SystemTime::from_std(time));
     let [accessed, modified] = times.map(|time| time.map(spec));
-    if follow {
-        dir.set_times(path, accessed, modified)
-    } else {
-        dir.set_symlink_times(path, accessed, modified)
-    }
+    // `set_times` would follow links too, but by opening the file, which waits on a named pipe.
+    let path = if follow { &dir.canonicalize(path)? } else { path };
+    dir.set_symlink_times(path, accessed, modified)
 }
