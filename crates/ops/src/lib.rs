@@ -7,6 +7,7 @@
 
 mod access;
 mod float;
+mod lanes;
 #[macro_use]
 mod row;
 mod table;
@@ -24,6 +25,7 @@ pub const SOURCES: &[(&str, &str)] = &[
     ("lib.rs", include_str!("lib.rs")),
     ("access.rs", include_str!("access.rs")),
     ("float.rs", include_str!("float.rs")),
+    ("lanes.rs", include_str!("lanes.rs")),
     ("row.rs", include_str!("row.rs")),
     ("table.rs", include_str!("table.rs")),
     ("trap.rs", include_str!("trap.rs")),
