@@ -1,0 +1,71 @@
+//! The WebAssembly front end.
+//!
+//! Loading validates the whole module and translates only its declarations. A body becomes SSA
+//! when [`Code::body`] is asked for it, by a translator that trusts the validation.
+
+mod error;
+mod features;
+mod load;
+mod names;
+#[cfg(feature = "wat")]
+mod text;
+mod translate;
+
+use phiber_ir::{Bytes, Code, Function, FunctionId, Location, Module, Position, SignatureId};
+use phiber_source::Diagnostics;
+use wasmparser::{BinaryReader, FunctionBody};
+
+pub use features::is_refusal;
+use names::Names;
+#[cfg(feature = "wat")]
+pub use text::load_text;
+
+/// The bytes that open every binary module.
+pub const MAGIC: &[u8; 4] = b"\0asm";
+
+/// Loads a module in the binary format. Errors call the file `name`.
+///
+/// Data segments and bodies go on borrowing `bytes`.
+pub fn load_binary(name: &str, bytes: Bytes) -> Result<(Module, WasmCode), Diagnostics> {
+    load::load(bytes).map_err(|error| error.in_binary(name).into())
+}
+
+/// The function bodies of a valid module. A position is an offset in the binary format.
+pub struct WasmCode {
+    bytes: Bytes,
+    /// The signature that each index of the type section stands for.
+    types: Vec<SignatureId>,
+    /// Where each body starts, with its size first.
+    bodies: Vec<u32>,
+    names: Names,
+    #[cfg(feature = "wat")]
+    text: Option<text::SourceMap>,
+}
+
+impl Code for WasmCode {
+    fn body(&self, module: &Module, function: FunctionId) -> Function {
+        let imported = module.functions.len() - self.bodies.len();
+        let start = self.bodies[function.index() - imported];
+        reader(&self.bytes[start as usize..], start.into())
+            .read::<FunctionBody>()
+            .and_then(|body| translate::translate(module, &self.types, function, &body))
+            .expect("the body was validated")
+    }
+
+    fn name(&self, function: FunctionId) -> Option<String> {
+        self.names.of(&self.bytes, function).map(str::to_owned)
+    }
+
+    fn locate(&self, _: FunctionId, position: Position) -> Location {
+        #[cfg(feature = "wat")]
+        if let Some(location) = self.text.as_ref().and_then(|text| text.locate(position)) {
+            return location;
+        }
+        Location::Offset(position.0)
+    }
+}
+
+/// Reads `bytes`, which lie at `offset` in their file.
+fn reader(bytes: &[u8], offset: u64) -> BinaryReader<'_> {
+    BinaryReader::new_features(bytes, offset, features::SUPPORTED)
+}

@@ -1,0 +1,43 @@
+//! The names of functions, which are read only when a backtrace or a listing wants one.
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use phiber_ir::FunctionId;
+use wasmparser::{Name, NameSectionReader};
+
+#[derive(Default)]
+pub(crate) struct Names {
+    /// Where the contents of the name section lie.
+    section: Range<usize>,
+    /// Each named function with the place of its name, in ascending order.
+    index: OnceLock<Vec<(u32, Range<usize>)>>,
+}
+
+impl Names {
+    pub fn at(section: Range<usize>) -> Self {
+        Self { section, index: OnceLock::new() }
+    }
+
+    pub fn of<'a>(&self, file: &'a [u8], function: FunctionId) -> Option<&'a str> {
+        let index = self.index.get_or_init(|| self.read(file));
+        let found = index.binary_search_by_key(&function.raw(), |entry| entry.0).ok()?;
+        str::from_utf8(&file[index[found].1.clone()]).ok()
+    }
+
+    /// A damaged name section does not make a module invalid; the names before the damage count.
+    fn read(&self, file: &[u8]) -> Vec<(u32, Range<usize>)> {
+        let section = crate::reader(&file[self.section.clone()], self.section.start as u64);
+        NameSectionReader::new(section)
+            .map_while(Result::ok)
+            .find_map(|names| if let Name::Function(names) = names { Some(names) } else { None })
+            .into_iter()
+            .flatten()
+            .map_while(Result::ok)
+            .map(|naming| {
+                let start = naming.name.as_ptr().addr() - file.as_ptr().addr();
+                (naming.index, start..start + naming.name.len())
+            })
+            .collect()
+    }
+}
