@@ -3,3 +3,14 @@
 //! An engine runs the functions of one instance until it needs something else: an import, a
 //! service, more fuel. Then it stops and says so, and the runtime carries on from there. See
 //! [`Machine`].
+
+mod engine;
+mod executable;
+mod memory;
+mod protocol;
+mod reference;
+
+pub use engine::{Engine, Unavailable};
+pub use executable::{Executable, Statistics};
+pub use memory::{MAX_PAGES, Memory, map_file};
+pub use protocol::{Element, Environment, Exit, Frame, Machine, Resume, Variant};

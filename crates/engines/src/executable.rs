@@ -1,0 +1,96 @@
+//! A module's functions in the form that one engine runs, each made when it is first called.
+
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
+
+use phiber_ir::{Code, FunctionId, IndexVec, Module};
+
+use crate::reference::Body;
+use crate::{Engine, Variant};
+
+/// The translations of one module for one engine and variant. Threads and instances share it.
+pub struct Executable {
+    module: Arc<Module>,
+    code: Arc<dyn Code>,
+    engine: Engine,
+    variant: Variant,
+    imported_functions: usize,
+    bodies: IndexVec<FunctionId, OnceLock<Arc<Body>>>,
+    statistics: Mutex<Statistics>,
+}
+
+impl Executable {
+    /// Prepares to run a valid module. Nothing is translated yet.
+    pub fn new(module: Arc<Module>, code: Arc<dyn Code>, engine: Engine, variant: Variant) -> Self {
+        Self {
+            imported_functions: module.imported_functions(),
+            bodies: module.functions.iter().map(|_| OnceLock::new()).collect(),
+            statistics: Mutex::default(),
+            module,
+            code,
+            engine,
+            variant,
+        }
+    }
+
+    /// The module's declarations.
+    pub fn module(&self) -> &Module {
+        &self.module
+    }
+
+    /// The engine that it is for.
+    pub fn engine(&self) -> Engine {
+        self.engine
+    }
+
+    /// The circumstances that it is for.
+    pub fn variant(&self) -> Variant {
+        self.variant
+    }
+
+    /// What translation has cost so far.
+    pub fn statistics(&self) -> Statistics {
+        *self.statistics.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(crate) fn is_imported(&self, function: FunctionId) -> bool {
+        function.index() < self.imported_functions
+    }
+
+    /// A function as the reference engine runs it.
+    pub(crate) fn body(&self, function: FunctionId) -> &Arc<Body> {
+        self.bodies[function].get_or_init(|| {
+            let started = Instant::now();
+            let body = Body::new(self.code.body(&self.module, function));
+            *self.statistics.lock().unwrap_or_else(PoisonError::into_inner) += Statistics {
+                functions: 1,
+                time: started.elapsed(),
+                code_bytes: body.size(),
+                ..Statistics::default()
+            };
+            Arc::new(body)
+        })
+    }
+}
+
+/// What has been translated, and at what cost.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Statistics {
+    /// The functions translated.
+    pub functions: u64,
+    /// The time that took, the front end's share included.
+    pub time: Duration,
+    /// The size of the result.
+    pub code_bytes: u64,
+    /// How often a sequence of handlers had already been joined.
+    pub macro_hits: u64,
+}
+
+impl std::ops::AddAssign for Statistics {
+    fn add_assign(&mut self, other: Self) {
+        self.functions += other.functions;
+        self.time += other.time;
+        self.code_bytes += other.code_bytes;
+        self.macro_hits += other.macro_hits;
+    }
+}
