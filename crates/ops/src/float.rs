@@ -15,24 +15,20 @@ pub(crate) trait Float: Copy {
 macro_rules! floats {
     ($($float:ty),*) => {$(
         impl Float for $float {
+            // Choosing both ways round needs no branch, so it also works across lanes. The two
+            // choices differ only for zeros of opposite sign and for NaNs.
             #[inline(always)]
             fn lesser(self, other: Self) -> Self {
-                match self.partial_cmp(&other) {
-                    Some(std::cmp::Ordering::Less) => self,
-                    Some(std::cmp::Ordering::Greater) => other,
-                    Some(_) => Self::from_bits(self.to_bits() | other.to_bits()),
-                    None => self + other,
-                }
+                let pick = |a: Self, b: Self| if a < b { a } else { b }.to_bits();
+                let lesser = Self::from_bits(pick(self, other) | pick(other, self));
+                if self.is_nan() | other.is_nan() { self + other } else { lesser }
             }
 
             #[inline(always)]
             fn greater(self, other: Self) -> Self {
-                match self.partial_cmp(&other) {
-                    Some(std::cmp::Ordering::Less) => other,
-                    Some(std::cmp::Ordering::Greater) => self,
-                    Some(_) => Self::from_bits(self.to_bits() & other.to_bits()),
-                    None => self + other,
-                }
+                let pick = |a: Self, b: Self| if a > b { a } else { b }.to_bits();
+                let greater = Self::from_bits(pick(self, other) & pick(other, self));
+                if self.is_nan() | other.is_nan() { self + other } else { greater }
             }
 
             #[inline(always)]

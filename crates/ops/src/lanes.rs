@@ -48,6 +48,13 @@ pub(crate) fn bits<T: Lane, const N: usize>(a: [T; N], holds: impl Fn(T) -> bool
     (0..N).fold(0, |bits, i| bits | u32::from(holds(a[i])) << i)
 }
 
+/// The top bit of each byte. The product moves all eight of a half into its highest byte.
+#[inline(always)]
+pub(crate) fn byte_signs(halves: [u64; 2]) -> u32 {
+    let gather = |half: u64| (half & 0x8080_8080_8080_8080).wrapping_mul(0x2_0408_1020_4081) >> 56;
+    (gather(halves[0]) | gather(halves[1]) << 8) as u32
+}
+
 #[inline(always)]
 pub(crate) fn extract<T: Lane, const N: usize>(a: [T; N], lane: u32) -> T {
     a[lane as usize % N]

@@ -211,7 +211,7 @@ operations! {
     I8x16LeU "i8x16.le_u" (a: [u8; 16], b: [u8; 16]) -> [i8; 16] => compare(a, b, u8::le);
     I8x16GeU "i8x16.ge_u" (a: [u8; 16], b: [u8; 16]) -> [i8; 16] => compare(a, b, u8::ge);
     I8x16AllTrue "i8x16.all_true" (a: [u8; 16]) -> bool => lanes::bits(a, |a| a == 0) == 0;
-    I8x16Bitmask "i8x16.bitmask" (a: [i8; 16]) -> u32 => lanes::bits(a, |a| a < 0);
+    I8x16Bitmask "i8x16.bitmask" (a: [u64; 2]) -> u32 => lanes::byte_signs(a);
     I8x16NarrowI16x8S "i8x16.narrow_i16x8_s" (a: [i16; 8], b: [i16; 8]) -> [i8; 16] => map(join(a, b), |a| a.clamp(i8::MIN.into(), i8::MAX.into()) as i8);
     I8x16NarrowI16x8U "i8x16.narrow_i16x8_u" (a: [i16; 8], b: [i16; 8]) -> [u8; 16] => map(join(a, b), |a| a.clamp(u8::MIN.into(), u8::MAX.into()) as u8);
 
