@@ -12,6 +12,7 @@ mod module;
 mod order;
 mod passes;
 mod service;
+mod verify;
 
 pub use build::Builder;
 pub use bytes::Bytes;
@@ -24,3 +25,4 @@ pub use module::*;
 pub use passes::simplify;
 pub use phiber_ops::{Bits, Load, Op, Store, Trap, Type, Word};
 pub use service::Service;
+pub use verify::{Invalid, Part, verify, verify_function, verify_module};
