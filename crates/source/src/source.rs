@@ -29,6 +29,12 @@ impl Span {
         Self { start: start as u32, end: end as u32 }
     }
 
+    /// Where `part`, which must be a slice of `text`, lies in it.
+    pub fn within(text: &str, part: &str) -> Self {
+        let start = part.as_ptr().addr() - text.as_ptr().addr();
+        Self::new(start, start + part.len())
+    }
+
     /// The smallest span that covers both.
     pub fn to(self, other: Self) -> Self {
         Self { start: self.start.min(other.start), end: self.end.max(other.end) }
