@@ -1,0 +1,121 @@
+//! What each job cost on each runner, and the copy in the cache that `--recall` reads.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::{fmt, fs};
+
+use anyhow::Result;
+
+use crate::cache::Cache;
+use crate::jobs::Job;
+use crate::runner::Runner;
+
+/// The wall-clock time and peak resident memory of one whole process.
+#[derive(Clone, Copy)]
+pub struct Cost {
+    pub seconds: f64,
+    pub bytes: u64,
+}
+
+impl fmt::Display for Cost {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:>9} {:>9}", Metric::Time.show(*self), Metric::Memory.show(*self))
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Metric {
+    Time,
+    Memory,
+}
+
+impl Metric {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Time => "time",
+            Self::Memory => "peak memory",
+        }
+    }
+
+    pub fn of(self, cost: Cost) -> f64 {
+        match self {
+            Self::Time => cost.seconds,
+            Self::Memory => cost.bytes as f64,
+        }
+    }
+
+    pub fn show(self, cost: Cost) -> String {
+        match self {
+            Self::Time if cost.seconds < 1.0 => format!("{:.1} ms", cost.seconds * 1e3),
+            Self::Time => format!("{:.2} s", cost.seconds),
+            Self::Memory => format!("{:.1} MB", cost.bytes as f64 / 1e6),
+        }
+    }
+}
+
+pub fn geometric_mean(values: &[f64]) -> f64 {
+    (values.iter().map(|value| value.ln()).sum::<f64>() / values.len() as f64).exp()
+}
+
+#[derive(Default)]
+pub struct Results(BTreeMap<(&'static str, Runner), Cost>);
+
+impl Results {
+    pub fn insert(&mut self, job: &Job, runner: Runner, cost: Cost) {
+        self.0.insert((job.name, runner), cost);
+    }
+
+    pub fn get(&self, job: &Job, runner: Runner) -> Option<Cost> {
+        self.0.get(&(job.name, runner)).copied()
+    }
+
+    pub fn ratio(&self, metric: Metric, job: &Job, runner: Runner, base: Runner) -> Option<f64> {
+        Some(metric.of(self.get(job, runner)?) / metric.of(self.get(job, base)?))
+    }
+
+    /// Adds the remembered results that `job` lacks, unless the job has changed since.
+    pub fn recall(&mut self, cache: &Cache, job: &Job, fingerprint: &str) {
+        let read = |runner| {
+            let text = fs::read_to_string(record(cache, job, runner)).ok()?;
+            let (seconds, bytes) = text.strip_prefix(fingerprint)?.trim().split_once(' ')?;
+            Some(Cost { seconds: seconds.parse().ok()?, bytes: bytes.parse().ok()? })
+        };
+        for runner in Runner::all() {
+            if let Some(cost) = read(runner) {
+                self.0.entry((job.name, runner)).or_insert(cost);
+            }
+        }
+    }
+
+    pub fn remember(
+        cache: &Cache,
+        job: &Job,
+        runner: Runner,
+        fingerprint: &str,
+        Cost { seconds, bytes }: Cost,
+    ) -> Result<()> {
+        Ok(fs::write(record(cache, job, runner), format!("{fingerprint} {seconds} {bytes}\n"))?)
+    }
+
+    /// After a failure, an earlier success must not be recalled in its place.
+    pub fn forget(cache: &Cache, job: &Job, runner: Runner) {
+        fs::remove_file(record(cache, job, runner)).ok();
+    }
+}
+
+fn record(cache: &Cache, job: &Job, runner: Runner) -> PathBuf {
+    cache.path(format!("results/{}.{runner}", job.name))
+}
+
+#[cfg(test)]
+impl Results {
+    /// Results with the given times.
+    pub fn of(rows: &[(&str, Runner, f64)]) -> Self {
+        let mut results = Self::default();
+        for &(job, runner, seconds) in rows {
+            let job = crate::jobs::named(job).unwrap();
+            results.insert(job, runner, Cost { seconds, bytes: 1_000_000 });
+        }
+        results
+    }
+}

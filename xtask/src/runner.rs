@@ -1,0 +1,121 @@
+//! The ways to run a job: natively, on a peer, or on one of Phiber's engines.
+
+use std::cell::OnceCell;
+use std::path::{self, Path, PathBuf};
+use std::process::Command;
+use std::{fmt, fs};
+
+use anyhow::{Context, Result, ensure};
+use clap::ValueEnum;
+
+use crate::cache::{self, Cache, repository};
+use crate::{packages, tool};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
+pub enum Runner {
+    Native,
+    Pulley,
+    Wasmi,
+    SilverfirInterp,
+    Winch,
+    Wasmtime,
+    SilverfirJit,
+    Reference,
+    Switch,
+    Call,
+    Indirect,
+    Direct,
+    Inline,
+    Patch,
+    Jit,
+    Auto,
+}
+
+impl Runner {
+    pub fn all() -> impl Iterator<Item = Self> {
+        Self::value_variants().iter().copied()
+    }
+
+    /// All but the two that would take most of a run's time.
+    pub fn usual() -> impl Iterator<Item = Self> {
+        Self::all().filter(|runner| !matches!(runner, Self::Pulley | Self::Reference))
+    }
+
+    pub fn is_engine(self) -> bool {
+        self >= Self::Reference
+    }
+
+    pub fn is_peer(self) -> bool {
+        self != Self::Native && !self.is_engine()
+    }
+
+    /// The command up to the guest's file name. A native program needs none.
+    pub fn launcher(self, cache: &Cache, phiber: &Phiber) -> Result<Option<Command>> {
+        let wasmtime = || packages::WASMTIME.fetch(cache);
+        let silverfir = || packages::SILVERFIR.build(cache);
+        let (program, args) = match self {
+            Self::Native => return Ok(None),
+            Self::Wasmi => (packages::WASMI.build(cache)?, "run --dir . --"),
+            Self::SilverfirInterp => (silverfir()?, "interp --dir ."),
+            Self::SilverfirJit => (silverfir()?, "jit --dir ."),
+            Self::Wasmtime => (wasmtime()?, "run -C cache=n --dir ."),
+            Self::Winch => (wasmtime()?, "run -C cache=n -C compiler=winch --dir ."),
+            Self::Pulley => (wasmtime()?, "run -C cache=n --target pulley64 --dir ."),
+            engine => (phiber.path()?.into(), &*format!("run --engine {engine} --dir .")),
+        };
+        let mut command = Command::new(program);
+        command.args(args.split(' '));
+        Ok(Some(command))
+    }
+}
+
+impl fmt::Display for Runner {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.to_possible_value().expect("no variant is hidden").get_name())
+    }
+}
+
+/// The `phiber` binary under test: the one given, or a release build made when first needed.
+pub struct Phiber {
+    given: Option<PathBuf>,
+    found: OnceCell<PathBuf>,
+}
+
+impl Phiber {
+    pub fn new(given: Option<PathBuf>) -> Self {
+        Self { given, found: OnceCell::new() }
+    }
+
+    pub fn path(&self) -> Result<&Path> {
+        if let Some(path) = self.found.get() {
+            return Ok(path);
+        }
+        let path = path::absolute(self.given.clone().map_or_else(Self::build, Ok)?)?;
+        ensure!(path.is_file(), "{} is not a file", path.display());
+        Ok(self.found.get_or_init(|| path))
+    }
+
+    fn build() -> Result<PathBuf> {
+        tool::CARGO.run(|cargo| {
+            cargo
+                .args(["build", "--release", "--package", "phiber", "--manifest-path"])
+                .arg(repository("Cargo.toml"))
+        })?;
+        Ok(cache::target().join("release/phiber"))
+    }
+
+    /// Why `engine` cannot run even an empty program in this build, in Phiber's own words.
+    pub fn refusal(&self, cache: &Cache, engine: Runner) -> Result<Option<String>> {
+        let scratch = cache.scratch()?;
+        fs::write(scratch.path().join("empty.wat"), r#"(module (func (export "_start")))"#)?;
+        let phiber = self.path()?;
+        let output = Command::new(phiber)
+            .args(["run", "--engine", &engine.to_string(), "empty.wat"])
+            .current_dir(&scratch)
+            .output()
+            .with_context(|| format!("cannot run {}", phiber.display()))?;
+        let message = String::from_utf8_lossy(&output.stderr);
+        let reason = || message.lines().next().map_or(output.status.to_string(), String::from);
+        Ok((!output.status.success()).then(reason))
+    }
+}
