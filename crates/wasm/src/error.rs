@@ -1,6 +1,7 @@
 //! Why a module cannot be loaded.
 
 use phiber_source::Diagnostic;
+use wasmparser::WasmFeatures;
 
 use crate::features;
 
@@ -28,7 +29,10 @@ impl Error {
 
 impl From<wasmparser::Error> for Error {
     fn from(error: wasmparser::Error) -> Self {
-        let message = match error.missing_wasm_feature() {
+        // This is the one refusal that the validator words as a limit.
+        let too_many =
+            (error.message() == "multiple memories").then_some(WasmFeatures::MULTI_MEMORY);
+        let message = match error.missing_wasm_feature().or(too_many) {
             Some(feature) => features::refusal(&features::name(feature)),
             None => error.message().to_owned(),
         };

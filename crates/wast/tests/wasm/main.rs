@@ -1,0 +1,17 @@
+//! WebAssembly on every engine, against the specification's scripts and against wasmi.
+//!
+//! `PHIBER_ENGINE` narrows the tests to a list of engines. `PHIBER_SEEDS` gives the generated tests
+//! a number of seeds, or a range such as `70..71`.
+
+mod constants;
+mod differential;
+mod loading;
+mod oracle;
+mod pitfalls;
+mod scripts;
+mod setup;
+mod shapes;
+mod smith;
+mod spec;
+mod stress;
+mod wat;
