@@ -108,7 +108,11 @@ impl Sandbox {
         } else {
             dir.open_with(path, &self.open_options(how, details))?
         };
-        let mut descriptor = match file.metadata()?.file_type().into() {
+        let stat = Stat::from(file.metadata()?);
+        if (how.write || how.truncate) && self.protected.contains(&(stat.device, stat.inode)) {
+            return Err(Errno::Txtbsy);
+        }
+        let mut descriptor = match stat.file_type {
             FileType::Directory if how.write => return Err(Errno::Isdir),
             FileType::Directory => Descriptor::directory(Dir::from_std_file(file.into_std()), None),
             _ if details.only_directory => return Err(Errno::Notdir),
@@ -120,7 +124,8 @@ impl Sandbox {
                     allowed -= Rights::writing();
                 }
                 let file = file.into_std();
-                if how.append && how.truncate {
+                // Only now is it known that the file is not protected.
+                if how.truncate && stat.size > 0 {
                     file.set_len(0)?;
                 }
                 Descriptor::file(file, file_type)
@@ -142,8 +147,6 @@ impl Sandbox {
             .append(how.append && how.write)
             .create(how.create)
             .create_new(how.create && how.exclusive)
-            // It also refuses to truncate what it appends to.
-            .truncate(how.truncate && !how.append)
             .follow(if details.no_follow { FollowSymlinks::No } else { FollowSymlinks::Yes })
             .maybe_dir(true)
             .dsync(details.flags.contains(Flags::DSYNC))

@@ -1,17 +1,18 @@
 //! The sandbox itself: what it grants, and the simplest things a guest does with it.
 
+use std::fs::File;
 use std::io;
 use std::path::Path;
 use std::time::Instant;
 
 use cap_std::ambient_authority;
-use cap_std::fs::Dir;
+use cap_std::fs::{Dir, Metadata};
 
 use crate::descriptor::{Descriptor, Table};
 use crate::os::Handle;
 use crate::stdio::{Sink, Source};
 use crate::wait::Deadline;
-use crate::{Errno, Input, Output, Result};
+use crate::{Errno, Input, Output, Result, Stat};
 
 /// One guest's view of the world. A new one grants nothing but clocks and random numbers.
 pub struct Sandbox {
@@ -22,6 +23,8 @@ pub struct Sandbox {
     pub(crate) stdout: Sink,
     pub(crate) stderr: Sink,
     pub(crate) descriptors: Table,
+    /// The device and inode of each file that must not be written.
+    pub(crate) protected: Vec<(u64, u64)>,
     pub(crate) started: Instant,
     pub(crate) deadline: Deadline,
 }
@@ -42,6 +45,7 @@ impl Sandbox {
             stdout: Sink::new(Output::writer(io::sink()), Handle::Stdout),
             stderr: Sink::new(Output::writer(io::sink()), Handle::Stderr),
             descriptors: Table::with_standard_streams(),
+            protected: Vec::new(),
             started: Instant::now(),
             deadline: Deadline::default(),
         }
@@ -89,6 +93,14 @@ impl Sandbox {
         let descriptor = Descriptor::directory(dir, Some(guest.into()));
         self.descriptors.insert(descriptor).map_err(io::Error::other)?;
         Ok(self)
+    }
+
+    /// Makes opening `file` for writing fail under any name, as it does for a running executable.
+    /// A program that is mapped could otherwise change itself after it has been validated.
+    pub fn protect(&mut self, file: &File) -> io::Result<()> {
+        let stat = Stat::from(Metadata::from_file(file)?);
+        self.protected.push((stat.device, stat.inode));
+        Ok(())
     }
 
     /// Sets the moment at which sleeping and waiting end with [`TimedOut`](crate::Stop::TimedOut).

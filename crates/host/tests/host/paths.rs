@@ -145,3 +145,16 @@ fn no_path_leads_out() {
     }
     assert_eq!(guest.contents("../outside.txt"), "outside");
 }
+
+#[test]
+fn a_protected_file_cannot_be_changed_under_any_name() {
+    let mut guest = Guest::new();
+    let file = std::fs::File::open(guest.host("a.txt")).unwrap();
+    guest.sandbox.protect(&file).unwrap();
+    call!(guest.path_link(ROOT, 0, "a.txt", ROOT, "alias")).unwrap();
+    for (path, flags, rights) in [("a.txt", 0, WRITE), ("alias", TRUNCATE, READ)] {
+        assert_eq!(guest.open(path, flags, rights), fails(Errno::Txtbsy));
+    }
+    let fd = guest.open("alias", 0, READ).unwrap();
+    assert_eq!(guest.read(fd, 20), Ok("0123456789".into()));
+}

@@ -1,0 +1,98 @@
+//! The host functions that languages need: WASI, and each other language's own.
+//!
+//! All of them are offered to every program, so that one which was printed as SSA still runs. To
+//! add a module, write a file with a [`Provider`] and list it in [`PROVIDERS`].
+
+mod wasi;
+
+use phiber_host::Sandbox;
+use phiber_ir::{Bits, Import, Signature};
+
+use crate::Result;
+
+#[rustfmt::skip]
+pub(crate) const PROVIDERS: &[Provider] = &[
+    wasi::PROVIDER,
+];
+
+/// A module name, and how to start that module for one instance.
+pub(crate) struct Provider {
+    pub module: &'static str,
+    pub start: fn() -> Box<dyn HostModule>,
+}
+
+/// The functions of one module, with whatever they remember about the instance they serve.
+pub(crate) trait HostModule: Send {
+    /// The number and type of the function with this name.
+    fn find(&self, name: &str) -> Option<(usize, Signature)>;
+
+    /// Runs the function with a number that [`Self::find`] gave.
+    fn call(&mut self, function: usize, call: Call) -> Result<()>;
+
+    /// Sends on output that it has held back. Called each time the guest stops, for any reason.
+    fn flush(&mut self, _: &mut Sandbox) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// What a built-in function works on.
+pub(crate) struct Call<'a> {
+    pub sandbox: &'a mut Sandbox,
+    /// The calling instance's memory, which is empty if it has none.
+    pub memory: &'a mut [u8],
+    pub params: &'a [Bits],
+    pub results: &'a mut [Bits],
+}
+
+/// A store's sandbox, and the modules that its instances have started.
+#[derive(Default)]
+pub(crate) struct Builtins {
+    pub sandbox: Sandbox,
+    modules: Vec<Box<dyn HostModule>>,
+}
+
+/// The modules that one instance has started, each with its place in [`Builtins`].
+#[derive(Default)]
+pub(crate) struct Started(Vec<(&'static str, usize)>);
+
+/// A function of a started module.
+#[derive(Clone, Copy)]
+pub(crate) struct Builtin {
+    module: usize,
+    function: usize,
+}
+
+impl Builtins {
+    pub fn find(
+        &mut self,
+        providers: &[Provider],
+        Started(started): &mut Started,
+        import: &Import,
+    ) -> Option<(Signature, Builtin)> {
+        let provider = providers.iter().find(|provider| provider.module == import.module)?;
+        let known = started.iter().find(|(name, _)| *name == provider.module).copied();
+        let (_, module) = known.unwrap_or_else(|| {
+            self.modules.push((provider.start)());
+            *started.push_mut((provider.module, self.modules.len() - 1))
+        });
+        let (function, signature) = self.modules[module].find(&import.name)?;
+        Some((signature, Builtin { module, function }))
+    }
+
+    #[inline]
+    pub fn call(
+        &mut self,
+        Builtin { module, function }: Builtin,
+        memory: &mut [u8],
+        params: &[Bits],
+        results: &mut [Bits],
+    ) -> Result<()> {
+        let call = Call { sandbox: &mut self.sandbox, memory, params, results };
+        self.modules[module].call(function, call)
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        self.modules.iter_mut().try_for_each(|module| module.flush(&mut self.sandbox))?;
+        self.sandbox.flush().map_err(crate::Error::stream)
+    }
+}

@@ -1,0 +1,89 @@
+//! The `phiber` command: its subcommands, and how an error becomes a message and an exit status.
+//!
+//! To add a subcommand, write a file with its options and their `execute`, and list it in
+//! [`Command`].
+
+mod check;
+mod input;
+mod invoke;
+mod output;
+mod run;
+mod show;
+mod units;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+
+use crate::{Error, ErrorKind, Result};
+
+/// A file could not be read, loaded or written.
+const FAILED: u8 = 1;
+/// The command line is wrong. Clap exits with this too.
+const WRONG_USAGE: u8 = 2;
+/// What a shell reports for a native program that aborts.
+const TRAPPED: u8 = 134;
+/// What a shell reports for a native program that writes to a closed pipe.
+const OUTPUT_CLOSED: u8 = 141;
+
+const EXAMPLES: &str = "\
+Examples:
+  phiber run hello.wat
+  phiber run --dir . python.wasm script.py
+  phiber run --timeout 2 --max-memory 64M untrusted.wasm
+  phiber run --invoke gcd numbers.wat 12 18
+  phiber show hello.wat --as ssa > hello.phi
+
+Exit status: the program's own; 134 for a trap; 1 for a file that cannot be read or loaded;
+2 for a wrong command line.";
+
+/// A portable virtual machine for WebAssembly, C and small languages
+#[derive(Parser)]
+#[command(name = "phiber", version, after_help = EXAMPLES)]
+enum Command {
+    /// Run a program
+    Run(run::Run),
+    /// Look for mistakes in programs without running them
+    Check(check::Check),
+    /// Print a stage of a program's translation
+    Show(show::Show),
+    /// Print a script that completes this command in a shell
+    #[command(after_help = "Example:\n  source <(phiber completions bash)")]
+    Completions { shell: clap_complete::Shell },
+}
+
+impl Command {
+    /// Gives the exit status.
+    fn execute(self) -> Result<u8> {
+        match self {
+            Self::Run(run) => run.execute(),
+            Self::Check(check) => check.execute(),
+            Self::Show(show) => show.execute(),
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Self::command(), "phiber", &mut script);
+                output::print(|out| out.write_all(&script)).map(|()| 0)
+            }
+        }
+    }
+}
+
+/// Runs the command line of this process.
+pub fn main() -> ExitCode {
+    Command::parse().execute().unwrap_or_else(|error| report(&error)).into()
+}
+
+/// Tells the user what there is to tell, and gives the exit status.
+fn report(error: &Error) -> u8 {
+    let (prefix, status) = match error.kind() {
+        ErrorKind::Exit(status) => return status as u8,
+        ErrorKind::OutputClosed => return OUTPUT_CLOSED,
+        ErrorKind::Trap | ErrorKind::OutOfFuel | ErrorKind::OutOfTime => ("trap: ", TRAPPED),
+        // Diagnostics have their own headings.
+        ErrorKind::Load => ("", FAILED),
+        ErrorKind::Link | ErrorKind::Host => ("error: ", FAILED),
+        ErrorKind::Usage => ("error: ", WRONG_USAGE),
+    };
+    output::say(format_args!("{prefix}{error}"));
+    status
+}

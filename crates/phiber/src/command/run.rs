@@ -1,0 +1,185 @@
+//! `phiber run`, whose options the tools that watch a program share.
+
+use std::ffi::OsString;
+use std::mem::ManuallyDrop;
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use clap::ValueHint;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+
+use super::input::Input;
+use super::invoke::Invocation;
+use super::{output, report, units};
+use crate::instance::START;
+use crate::language::Sources;
+use crate::store::Raw;
+use crate::{Engine, Error, ErrorKind, Linker, Program, Result, Sandbox, Store};
+
+const EXAMPLES: &str = "\
+Examples:
+  phiber run hello.wat
+  phiber run --dir . --env LANG=C python.wasm -c 'print(2**200)'
+  phiber run --dir ./out::/tmp --timeout 2.5 --max-memory 64M untrusted.wasm
+  phiber run --invoke gcd numbers.wat 12 18";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES, override_usage = "phiber run [OPTIONS] <FILE> [ARGS]...")]
+pub struct Run {
+    /// How to run the program
+    #[arg(long, value_name = "NAME", default_value = "auto", value_parser = engines())]
+    engine: Engine,
+    /// Let the program use a directory, under its own name or as GUEST
+    #[arg(long, value_name = "HOST[::GUEST]", value_hint = ValueHint::DirPath)]
+    dir: Vec<String>,
+    /// Give the program an environment variable, by default with this process's value
+    #[arg(long, value_name = "NAME[=VALUE]")]
+    env: Vec<OsString>,
+    /// Call this function with ARGS as its arguments, and print its results
+    #[arg(long, value_name = "FUNCTION")]
+    invoke: Option<String>,
+    /// Trap after this many calls and turns of loops
+    #[arg(long, value_name = "N")]
+    fuel: Option<u64>,
+    /// Trap after this long
+    #[arg(long, value_name = "SECONDS", value_parser = units::seconds)]
+    timeout: Option<Duration>,
+    /// Limit the program's memory, such as to 64M or 2G
+    #[arg(long, value_name = "SIZE", value_parser = units::size)]
+    max_memory: Option<u64>,
+    #[command(flatten)]
+    input: Input,
+    /// Afterwards, print what was translated and how long things took
+    #[arg(long)]
+    stats: bool,
+    /// The program. Everything after it goes to the program as its ARGS
+    #[arg(value_name = "FILE", required = true, trailing_var_arg = true)]
+    #[arg(value_hint = ValueHint::FilePath)]
+    file_and_args: Vec<OsString>,
+}
+
+impl Run {
+    pub fn execute(&self) -> Result<u8> {
+        let began = Instant::now();
+        // The process is about to end, and the system frees memory faster than destructors do.
+        let mut store = ManuallyDrop::new(self.store(began)?);
+        let (sandbox, sources) = self.prepare()?;
+        store.set_sandbox(sandbox);
+        let program = ManuallyDrop::new(sources.load()?);
+        drop(sources);
+        let loading = began.elapsed();
+        let status = self.run(&mut store, &program).unwrap_or_else(|error| report(&error));
+        if self.stats {
+            output::say(self.statistics(&store, &program, loading, began.elapsed()));
+        }
+        Ok(status)
+    }
+
+    /// A store with the chosen engine and limits. The time limit counts from `began`.
+    fn store(&self, began: Instant) -> Result<Store<()>> {
+        let mut store = Store::with_engine(self.engine, ())?;
+        store.set_fuel(self.fuel);
+        store.set_deadline(self.timeout.and_then(|timeout| began.checked_add(timeout)));
+        store.set_max_memory(self.max_memory);
+        Ok(store)
+    }
+
+    /// What the program is granted, and its files.
+    fn prepare(&self) -> Result<(Sandbox, Sources)> {
+        let name = self.file().file_name().unwrap_or_default();
+        let mut sandbox = Sandbox::new().inherit_stdio().arg(name.as_encoded_bytes());
+        for arg in self.args() {
+            sandbox = sandbox.arg(arg.as_encoded_bytes());
+        }
+        for variable in &self.env {
+            sandbox = grant_variable(sandbox, variable)?;
+        }
+        for dir in &self.dir {
+            let (host, guest) = dir.split_once("::").unwrap_or((dir, dir));
+            sandbox = sandbox.dir(host, guest)?;
+        }
+        let sources = self.input.read_for(&mut sandbox.0, &[self.file()])?;
+        Ok((sandbox, sources))
+    }
+
+    fn run(&self, store: &mut Store<()>, program: &Program) -> Result<u8> {
+        let invocation =
+            self.invoke.as_ref().map(|name| Invocation::new(program, name, self.args()));
+        let invocation = invocation.transpose()?;
+        let instance = Linker::new().instantiate(store, program).map_err(|e| self.blame(e))?;
+        match invocation {
+            Some(invocation) => invocation.call(store, instance).map(|()| 0),
+            None if program.functions().any(|name| name == START) => {
+                instance.run(store).map(|status| status as u8).map_err(|error| self.blame(error))
+            }
+            None if program.0.module().start.is_some() => Ok(0),
+            None => Err(self.blame(Error::usage(format!(
+                "there is no `{START}` to run; name a function with --invoke{}",
+                super::invoke::choices(program)
+            )))),
+        }
+    }
+
+    /// Names the file in an error that is the program's fault and not the command line's.
+    fn blame(&self, error: Error) -> Error {
+        match error.kind() {
+            ErrorKind::Link | ErrorKind::Usage => {
+                Error::new(format!("{}: {error}", self.file().display()))
+            }
+            _ => error,
+        }
+    }
+
+    fn statistics(
+        &self,
+        store: &Store<()>,
+        program: &Program,
+        loading: Duration,
+        total: Duration,
+    ) -> String {
+        let (translated, module) = (program.0.statistics(), program.0.module());
+        let functions = module.functions.len() - module.imported_functions();
+        let time = |time: Duration| format!("{:.3} ms", time.as_secs_f64() * 1e3);
+        let mut rows = vec![
+            ("engine", store.raw().engine().to_string()),
+            ("load time", time(loading)),
+            ("functions translated", format!("{} of {functions}", translated.functions)),
+            ("translation time", time(translated.time)),
+            ("code bytes", translated.code_bytes.to_string()),
+            ("macro-cache hits", translated.macro_hits.to_string()),
+        ];
+        if let Some((given, left)) = self.fuel.zip(store.fuel()) {
+            rows.push(("fuel used", (given - left).to_string()));
+        }
+        rows.push(("total time", time(total)));
+        rows.iter().map(|(name, value)| format!("{:22}{value}\n", format!("{name}:"))).collect()
+    }
+
+    fn file(&self) -> &Path {
+        self.file_and_args[0].as_ref()
+    }
+
+    fn args(&self) -> &[OsString] {
+        &self.file_and_args[1..]
+    }
+}
+
+/// Grants `NAME=VALUE`, or `NAME` if this process has it.
+fn grant_variable(sandbox: Sandbox, variable: &OsString) -> Result<Sandbox> {
+    let bytes = variable.as_encoded_bytes();
+    match bytes.iter().position(|&byte| byte == b'=') {
+        Some(0) => Err(Error::usage(format!("--env {} has no name", variable.display()))),
+        Some(equals) => Ok(sandbox.env(&bytes[..equals], &bytes[equals + 1..])),
+        None => Ok(match std::env::var_os(variable) {
+            Some(value) => sandbox.env(bytes, value.as_encoded_bytes()),
+            None => sandbox,
+        }),
+    }
+}
+
+/// Parses the name of an engine, whether or not it is available.
+pub fn engines() -> impl TypedValueParser<Value = Engine> {
+    let all = phiber_runtime::Engine::ALL.iter();
+    PossibleValuesParser::new(all.map(|it| PossibleValue::new(it.name()).help(it.summary())))
+        .try_map(|name| name.parse::<Engine>())
+}

@@ -1,0 +1,135 @@
+//! The table of languages, and how a file's language is found.
+//!
+//! To add one, write a file with a [`Language`] for each of its formats and list them in [`ALL`].
+
+#[cfg(feature = "wasm")]
+mod wasm;
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use phiber_ir::{Bytes, Code, Module};
+use phiber_source::{Diagnostic, Diagnostics};
+
+use crate::{Error, Program, Result};
+
+#[rustfmt::skip]
+pub(crate) const ALL: &[Language] = &[
+    #[cfg(feature = "wasm")] wasm::BINARY,
+    #[cfg(feature = "wat")] wasm::TEXT,
+];
+
+/// Something that a front end does with the files of one program. There is at least one file, and
+/// only one unless the language [`links`](Language::links).
+pub(crate) type Stage<T> = fn(&[File]) -> Result<T, Diagnostics>;
+
+/// One format of one language.
+#[cfg_attr(not(feature = "command"), expect(dead_code, reason = "some stages are the command's"))]
+pub(crate) struct Language {
+    /// Its extension, then any other names that `--lang` takes.
+    pub names: &'static [&'static str],
+    /// The bytes that open each of its files, if any do.
+    pub magic: Option<&'static [u8]>,
+    /// The extensions of the files that can be linked into one of its programs.
+    pub links: &'static [&'static str],
+    pub load: Stage<Program>,
+    /// What `phiber check` reports, where that is more than the errors of `load`.
+    pub check: Option<fn(&[File]) -> Diagnostics>,
+    /// The text of `phiber show --as asm`.
+    pub disassemble: Option<Stage<String>>,
+}
+
+impl Language {
+    /// A language that can only be loaded, from one file. Rows add to it with `..`.
+    pub const fn new(names: &'static [&'static str], load: Stage<Program>) -> Self {
+        Self { names, magic: None, links: &[], load, check: None, disassemble: None }
+    }
+
+    pub fn name(&self) -> &'static str {
+        self.names[0]
+    }
+
+    fn of(file: &File) -> Result<&'static Self> {
+        let by_magic = |it: &&Self| it.magic.is_some_and(|magic| file.bytes.starts_with(magic));
+        let by_extension = || ALL.iter().find(|it| file.has_extension(it.name()));
+        ALL.iter().find(by_magic).or_else(by_extension).ok_or_else(|| {
+            let known: Vec<_> = ALL.iter().map(|it| format!(".{}", it.name())).collect();
+            let error = Diagnostic::error(format!("cannot tell the language of {}", file.name));
+            Error::load(error.help(format!("the known extensions are {}", known.join(" "))))
+        })
+    }
+}
+
+/// Wraps what a front end made.
+pub(crate) fn program(module: impl Into<Arc<Module>>, code: impl Code + 'static) -> Program {
+    Program(phiber_runtime::Program::new(module, Arc::new(code)))
+}
+
+/// An input with its contents.
+#[derive(Clone)]
+pub(crate) struct File {
+    pub path: PathBuf,
+    /// The path, as messages show it.
+    pub name: String,
+    pub bytes: Bytes,
+}
+
+impl File {
+    pub fn new(path: &Path, bytes: Bytes) -> Self {
+        Self { path: path.into(), name: path.display().to_string(), bytes }
+    }
+
+    pub fn read(path: &Path) -> Result<Self> {
+        use io::Read;
+        const LIMIT: u64 = phiber_source::MAX_SOURCE_BYTES as u64;
+        let read = || {
+            let file = std::fs::File::open(path)?;
+            // A device or a pipe has no length, and may never end.
+            let (mut bytes, length) = (Vec::new(), file.metadata()?.len());
+            if length <= LIMIT {
+                bytes.try_reserve_exact(length as usize)?;
+                if file.take(LIMIT + 1).read_to_end(&mut bytes)? as u64 <= LIMIT {
+                    return Ok(bytes);
+                }
+            }
+            Err(io::Error::other(format!("it is larger than the limit of {LIMIT} bytes")))
+        };
+        read().map(|bytes| Self::new(path, bytes.into())).map_err(|error| unreadable(path, &error))
+    }
+
+    pub fn has_extension(&self, extension: &str) -> bool {
+        self.path.extension().is_some_and(|actual| actual.eq_ignore_ascii_case(extension))
+    }
+}
+
+pub(crate) fn unreadable(path: &Path, error: &io::Error) -> Error {
+    Error::refusal(format!("cannot read {}: {error}", path.display()))
+}
+
+/// The files of one program, and the language of the first.
+pub(crate) struct Sources {
+    pub language: &'static Language,
+    pub files: Vec<File>,
+}
+
+impl Sources {
+    pub fn new(files: Vec<File>, chosen: Option<&'static Language>) -> Result<Self> {
+        let (first, rest) = files.split_first().ok_or_else(|| Error::usage("there is no file"))?;
+        let language = chosen.map_or_else(|| Language::of(first), Ok)?;
+        for file in rest {
+            let other = Language::of(file).map_or(language.name(), Language::name);
+            if !language.links.contains(&chosen.map_or(other, Language::name)) {
+                let (name, kind) = (&file.name, language.name());
+                return Err(Error::refusal(format!(
+                    "{name} cannot be linked to a .{kind} program"
+                )));
+            }
+        }
+        Ok(Self { language, files })
+    }
+
+    pub fn load(&self) -> Result<Program> {
+        (self.language.load)(&self.files).map_err(Error::load)
+    }
+}

@@ -1,0 +1,71 @@
+//! Phiber is a portable virtual machine. WebAssembly, C and several small languages all become one
+//! SSA form, which is interpreted or compiled. This crate runs such programs inside yours.
+//!
+//! ```
+//! use phiber::{Caller, Linker, Program, Store};
+//!
+//! let program = Program::new(
+//!     "twice.wat",
+//!     r#"(module
+//!         (import "host" "note" (func $note (param i32)))
+//!         (func (export "twice") (param i32) (result i32)
+//!             (call $note (local.get 0))
+//!             (i32.shl (local.get 0) (i32.const 1))))"#,
+//! )?;
+//! let mut linker = Linker::new();
+//! linker.func_wrap("host", "note", |mut caller: Caller<Vec<i32>>, number: i32| {
+//!     caller.data_mut().push(number);
+//! });
+//! let mut store = Store::new(Vec::new());
+//! store.set_fuel(Some(1_000));
+//! let instance = linker.instantiate(&mut store, &program)?;
+//! let twice = instance.get_typed_func::<i32, i32>(&store, "twice")?;
+//! assert_eq!(twice.call(&mut store, 21)?, 42);
+//! assert_eq!(store.data(), &[21]);
+//! # Ok::<(), phiber::Error>(())
+//! ```
+//!
+//! - A [`Program`] is loaded once and shared by any number of threads.
+//! - A [`Store`] owns instances, their limits, their [`Sandbox`] and a value of yours.
+//! - A [`Linker`] supplies imports and makes an [`Instance`].
+//! - [`Func`], [`Memory`] and [`Global`] are handles into one store. Given another store, their
+//!   methods fail with [`ErrorKind::Usage`], or panic if they have no other way to fail.
+//! - A call can be [`Resumable`], so that it waits for fuel or input without holding a thread.
+
+mod builtin;
+#[cfg(feature = "command")]
+mod command;
+mod engine;
+mod error;
+mod func;
+mod global;
+mod instance;
+mod language;
+mod linker;
+mod memory;
+mod program;
+mod resume;
+mod sandbox;
+mod store;
+mod typed;
+mod value;
+
+/// The command's entry point, which is not part of the API.
+#[cfg(feature = "command")]
+#[doc(hidden)]
+pub use command::main as command_main;
+pub use engine::Engine;
+pub use error::{Error, ErrorKind, Frame, Result};
+pub use func::{Func, TypedFunc};
+pub use global::Global;
+pub use instance::Instance;
+pub use linker::{Extern, Linker};
+pub use memory::Memory;
+pub use phiber_host::{Capture, InputQueue};
+pub use phiber_ir::Type;
+pub use program::Program;
+pub use resume::{Reason, Resumable, Suspended};
+pub use sandbox::Sandbox;
+pub use store::{AsStore, Caller, Device, Store};
+pub use typed::{HostResult, IntoFunc, Number, Numbers};
+pub use value::Value;

@@ -1,0 +1,58 @@
+//! `--fuel`, `--timeout` and `--max-memory`.
+
+use std::process::Stdio;
+
+use crate::command::wasi;
+use crate::harness::{Case, Outcome, program};
+
+const BRIEF: &[&str] = &["--timeout", "0.05"];
+
+/// Runs with input that never comes and output that is never read.
+fn neglect(case: &Case) -> Outcome {
+    let mut command = case.command(&[&["run"], BRIEF, &["a.wat"]].concat());
+    let mut child = command.stdin(Stdio::piped()).spawn().unwrap();
+    let _open = (child.stdin.take(), child.stdout.take());
+    child.wait_with_output().unwrap().into()
+}
+
+#[test]
+fn a_start_function_is_limited() {
+    let endless = || program("a.wat", "(func $spin (loop (br 0))) (start $spin)");
+    endless().flags(&["--fuel", "1000"]).traps("out of fuel").says("in spin");
+    endless().flags(BRIEF).traps("time limit");
+}
+
+#[test]
+fn fuel_runs_out_at_the_same_place_everywhere() {
+    let dots = "(i32.store8 (i32.const 16) (i32.const 46))
+        (loop (call $say (i32.const 16) (i32.const 1)) (br 0))";
+    wasi(dots).flags(&["--fuel", "11"]).traps("out of fuel").stdout(".....");
+}
+
+#[test]
+fn the_time_limit_ends_sleep() {
+    let sleep = "(i64.store (i32.const 24) (i64.const -1))
+        (drop (call $poll_oneoff (i32.const 0) (i32.const 64) (i32.const 1) (i32.const 128)))";
+    wasi(sleep).flags(BRIEF).traps("time limit");
+}
+
+#[test]
+#[cfg(unix)]
+fn the_time_limit_ends_a_wait_for_a_stream() {
+    let read = "(i32.store (i32.const 4) (i32.const 1))
+        (drop (call $fd_read (i32.const 0) (i32.const 0) (i32.const 1) (i32.const 8)))";
+    let write = "(loop (call $say (i32.const 0) (i32.const 65536)) (br 0))";
+    for body in [read, write] {
+        neglect(&wasi(body)).status(134).says("time limit");
+    }
+}
+
+#[test]
+fn memory_grows_to_its_limit_and_no_further() {
+    let text = r#"(memory 2) (func (export "fill") (result i32)
+        (loop (br_if 0 (i32.ge_s (memory.grow (i32.const 1)) (i32.const 0)))) (memory.size))"#;
+    let within = |size| program("a.wat", text).flags(&["--invoke", "fill", "--max-memory", size]);
+    within("1M").prints("16\n");
+    within("192KiB").prints("3\n");
+    within("65536").is_refused("limit of 65536 bytes");
+}

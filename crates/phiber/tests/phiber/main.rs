@@ -1,0 +1,5 @@
+//! Whole programs through the command and the library, on every engine.
+
+mod command;
+mod harness;
+mod limits;
