@@ -56,6 +56,7 @@ errnos! {
     Fault = 21, "bad address";
     Fbig = 22, "file too large";
     Ilseq = 25, "illegal byte sequence";
+    Intr = 27, "interrupted";
     Inval = 28, "invalid argument";
     Io = 29, "input/output error";
     Isdir = 31, "is a directory";

@@ -18,7 +18,7 @@ impl Sandbox {
             _ if buffer.is_empty() => Ok(0),
             Object::File(file, kind) => self.deadline_for(*kind).read(Handle::File(file), buffer),
             _ => {
-                self.flush()?;
+                self.prepare_to_read()?;
                 self.stdin.read(buffer, self.deadline)
             }
         }

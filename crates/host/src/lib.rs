@@ -22,11 +22,13 @@ mod clock;
 mod descriptor;
 mod error;
 mod file;
+mod interrupt;
 mod os;
 mod path;
 mod sandbox;
 mod stat;
 mod stdio;
+mod system;
 mod wait;
 pub mod wasi;
 

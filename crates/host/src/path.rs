@@ -55,6 +55,12 @@ impl Sandbox {
         Ok(dir.metadata(path)?.into())
     }
 
+    /// Like [`stat_path`](Self::stat_path), but a final symbolic link is not followed.
+    pub fn stat_link(&self, path: &[u8]) -> Result<Stat, Errno> {
+        let (dir, path) = self.locate(path, Rights::PATH_STAT)?;
+        Ok(dir.symlink_metadata(path)?.into())
+    }
+
     /// Removes a file or a symbolic link.
     pub fn remove_file(&mut self, path: &[u8]) -> Result<(), Errno> {
         let (dir, path) = self.locate(path, Rights::UNLINK_FILE)?;

@@ -9,6 +9,7 @@ use cap_std::ambient_authority;
 use cap_std::fs::{Dir, Metadata};
 
 use crate::descriptor::{Descriptor, Table};
+use crate::interrupt::Interrupts;
 use crate::os::Handle;
 use crate::stdio::{Sink, Source};
 use crate::wait::Deadline;
@@ -25,6 +26,8 @@ pub struct Sandbox {
     pub(crate) descriptors: Table,
     /// The device and inode of each file that must not be written.
     pub(crate) protected: Vec<(u64, u64)>,
+    pub(crate) may_run_commands: bool,
+    pub(crate) interrupts: Interrupts,
     pub(crate) started: Instant,
     pub(crate) deadline: Deadline,
 }
@@ -46,6 +49,8 @@ impl Sandbox {
             stderr: Sink::new(Output::writer(io::sink()), Handle::Stderr),
             descriptors: Table::with_standard_streams(),
             protected: Vec::new(),
+            may_run_commands: false,
+            interrupts: Interrupts::default(),
             started: Instant::now(),
             deadline: Deadline::default(),
         }
@@ -144,7 +149,7 @@ impl Sandbox {
         if let Some(byte) = self.stdin.take_ahead() {
             return Ok(Some(byte));
         }
-        self.flush()?;
+        self.prepare_to_read()?;
         self.stdin.read_ahead(self.deadline)?;
         Ok(self.stdin.take_ahead())
     }

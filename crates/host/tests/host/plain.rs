@@ -61,3 +61,23 @@ fn buffered_output_keeps_its_order() {
     sandbox.print(&[b'x'; 100_000]).unwrap();
     assert_eq!(both.take(), [&b"<"[..], &[b'x'; 100_000]].concat());
 }
+
+#[test]
+#[cfg(unix)]
+fn commands_need_a_grant_and_obey_the_deadline() {
+    let mut sandbox = Sandbox::new();
+    assert_eq!(sandbox.system(Some(b"exit 3")), Err(Errno::Perm.into()));
+    assert_eq!(sandbox.allow_system(true).system(Some(b"exit 3")), Ok(3));
+    sandbox.set_deadline(Some(std::time::Instant::now()));
+    assert_eq!(sandbox.system(Some(b"exec sleep 60")), Err(phiber_host::Stop::TimedOut.into()));
+}
+
+#[test]
+#[cfg(all(unix, feature = "interrupts"))]
+fn a_caught_interrupt_ends_a_wait_for_input() {
+    let mut sandbox = Sandbox::new();
+    sandbox.set_stdin(Input::Inherit).forward_interrupts(true).catch_interrupts(true);
+    signal_hook::low_level::raise(signal_hook::consts::SIGINT).unwrap();
+    assert_eq!(sandbox.read_byte(), Err(Errno::Intr.into()));
+    assert_eq!([sandbox.take_interrupt(), sandbox.take_interrupt()], [true, false]);
+}

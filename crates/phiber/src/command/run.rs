@@ -35,6 +35,9 @@ pub struct Run {
     /// Give the program an environment variable, by default with this process's value
     #[arg(long, value_name = "NAME[=VALUE]")]
     env: Vec<OsString>,
+    /// Let a C program run commands with `system`, outside the sandbox
+    #[arg(long)]
+    allow_system: bool,
     /// Call this function with ARGS as its arguments, and print its results
     #[arg(long, value_name = "FUNCTION")]
     invoke: Option<String>,
@@ -98,6 +101,7 @@ impl Run {
             let (host, guest) = dir.split_once("::").unwrap_or((dir, dir));
             sandbox = sandbox.dir(host, guest)?;
         }
+        sandbox.0.allow_system(self.allow_system).forward_interrupts(true);
         let sources = self.input.read_for(&mut sandbox.0, &[self.file()])?;
         Ok((sandbox, sources))
     }
