@@ -1,0 +1,65 @@
+//! What the text calls each thing that a module declares.
+
+use std::collections::HashSet;
+
+use phiber_ir::{
+    Code, DataId, ElementsId, Entity, FunctionId, GlobalId, IndexVec, Module, TableId, TagId,
+};
+
+use crate::parse::is_name_byte;
+
+/// How much of an awkward name is kept as a reminder.
+const REMINDER: usize = 40;
+
+/// A distinct `@name` for everything in a module.
+pub struct Names {
+    pub(crate) functions: IndexVec<FunctionId, String>,
+    pub(crate) tables: IndexVec<TableId, String>,
+    pub(crate) globals: IndexVec<GlobalId, String>,
+    pub(crate) tags: IndexVec<TagId, String>,
+    pub(crate) data: IndexVec<DataId, String>,
+    pub(crate) elements: IndexVec<ElementsId, String>,
+}
+
+impl Names {
+    /// A function goes by its own name if that is a word and not taken, and otherwise by its number.
+    pub fn of(module: &Module, code: &dyn Code) -> Self {
+        fn numbered<T: FromIterator<String>>(kind: &str, count: usize) -> T {
+            (0..count).map(|number| format!("@{kind}{number}")).collect()
+        }
+        let mut names = Self {
+            functions: IndexVec::new(),
+            tables: numbered("table", module.tables.len()),
+            globals: numbered("global", module.globals.len()),
+            tags: numbered("tag", module.tags.len()),
+            data: numbered("data", module.data.len()),
+            elements: numbered("elements", module.elements.len()),
+        };
+        let Self { tables, globals, tags, data, elements, .. } = &names;
+        let others = [&tables.raw, &globals.raw, &tags.raw, &data.raw, &elements.raw];
+        let mut taken: HashSet<String> = others.into_iter().flatten().cloned().collect();
+        for function in module.functions.indices() {
+            let (name, number) = (code.name(function).unwrap_or_default(), function.index());
+            let is_word =
+                name.bytes().all(is_name_byte) && name.starts_with(|c: char| !c.is_ascii_digit());
+            names.functions.push(if is_word && taken.insert(format!("@{name}")) {
+                format!("@{name}")
+            } else {
+                let parts = name.split(|c| !u8::try_from(c).is_ok_and(is_name_byte));
+                let parts = parts.filter(|part| !part.is_empty()).flat_map(|part| ["_", part]);
+                format!("@{number}{:.REMINDER$}", parts.collect::<String>())
+            });
+        }
+        names
+    }
+
+    pub(crate) fn entity(&self, entity: Entity) -> &str {
+        match entity {
+            Entity::Function(id) => &self.functions[id],
+            Entity::Memory => "memory",
+            Entity::Table(id) => &self.tables[id],
+            Entity::Global(id) => &self.globals[id],
+            Entity::Tag(id) => &self.tags[id],
+        }
+    }
+}
