@@ -12,6 +12,7 @@ mod fault;
 mod image;
 mod isa;
 mod library;
+mod translate;
 
 pub use asm::{Assembly, Options, Unit, assemble, is_reserved, link};
 pub use disassemble::disassemble;
@@ -20,6 +21,7 @@ pub use fault::{Fault, Halt};
 pub use image::{Image, ImageError, Places};
 pub use isa::{Branches, Instruction, Kind, Opcode, Signature, SwitchTable};
 pub use library::{Guest, HostCall, Intrinsic, Library};
+pub use translate::{MapleCode, translate};
 
 /// Whether `name` means an intrinsic in a program that does not define it.
 pub fn is_intrinsic(name: &str) -> bool {

@@ -9,7 +9,7 @@ mod survey;
 
 pub use places::Places;
 pub(crate) use places::SourceLine;
-pub(crate) use survey::Survey;
+pub(crate) use survey::{Survey, Uses};
 
 /// The most bytes that an image may load.
 pub(crate) const MAX_LOADED: u32 = 1 << 28;

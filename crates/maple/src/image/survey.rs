@@ -10,6 +10,7 @@ use crate::{Instruction, Intrinsic, Opcode};
 pub(crate) struct Survey {
     pub procedures: BTreeMap<u32, Uses>,
     pub intrinsics: BTreeSet<Intrinsic>,
+    pub calls_indirectly: bool,
     /// Whether an instruction starts at each address.
     pub starts: Vec<bool>,
 }
@@ -27,6 +28,7 @@ impl Survey {
         let mut survey = Self {
             procedures: BTreeMap::new(),
             intrinsics: BTreeSet::new(),
+            calls_indirectly: false,
             starts: vec![false; image.bytes.len()],
         };
         for &address in &image.pointed_to {
@@ -63,6 +65,7 @@ impl Survey {
                         pending.push(operand);
                     }
                     Opcode::Intrinsic => self.intrinsics.extend(Intrinsic::from_number(operand)),
+                    Opcode::CallIndirect => self.calls_indirectly = true,
                     _ => {}
                 }
                 constant = (opcode.meaning() == Meaning::Push).then_some(operand);
