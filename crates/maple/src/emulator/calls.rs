@@ -3,9 +3,8 @@
 use phiber_host::{Sandbox, Stop};
 use phiber_ir::Trap;
 
-use super::memory::Process;
 use super::{Activation, Emulator, Registers};
-use crate::library::{self, Arguments, INTERRUPTED, Rest};
+use crate::library::{Arguments, INTERRUPTED, Rest};
 use crate::{Fault, Halt, Instruction, Intrinsic};
 
 const MAX_DEPTH: usize = 1 << 20;
@@ -69,13 +68,13 @@ impl Emulator {
         for (index, word) in (0..fixed).zip(&mut arguments.words) {
             *word = self.memory.word(first + 4 * index)?;
         }
+        if intrinsic == Intrinsic::Sbrk {
+            self.memory.grow(self.library.shortfall(arguments.words[0], self.memory.bytes()));
+        }
         let result = match intrinsic {
             Intrinsic::Setjmp => self.setjmp(arguments.words[0], first).map(|()| 0)?,
             Intrinsic::Longjmp => return Ok(self.longjmp(arguments.words[0], arguments.words[1])?),
-            _ => {
-                let mut process = Process { memory: &mut self.memory, library: &mut self.library, sandbox };
-                library::invoke(intrinsic, arguments, &mut process)?
-            }
+            _ => self.library.invoke(intrinsic, arguments, self.memory.bytes_mut(), sandbox)?,
         };
         if intrinsic.waits() && result == INTERRUPTED.into() {
             self.registers.pc = self.current;

@@ -1,10 +1,10 @@
 //! The emulator's memory, and the evaluation stack inside it.
 
-use phiber_host::Sandbox;
 use phiber_ir::{PAGE_SIZE, Trap};
 
 use super::Emulator;
-use crate::{Fault, Guest, Library};
+use crate::Fault;
+use crate::library::{MAX_PAGES, STACK_PAGES};
 
 pub(super) struct Memory {
     bytes: Vec<u8>,
@@ -12,8 +12,19 @@ pub(super) struct Memory {
 }
 
 impl Memory {
-    pub fn new(max: Option<u64>) -> Self {
-        Self { bytes: Vec::new(), max: max.unwrap_or(u64::MAX) }
+    /// Zeroed memory for an image that ends at `base`, and for as much stack as `max` allows.
+    pub fn new(base: u32, max: Option<u64>) -> Result<Self, Trap> {
+        let max = max.unwrap_or(u64::MAX).min(page_bytes(MAX_PAGES));
+        let stacks = (0..u32::BITS).map(|halvings| STACK_PAGES >> halvings);
+        let size = stacks.map(|pages| page_bytes(base.div_ceil(PAGE_SIZE) + pages)).find(|&size| size <= max);
+        let size = size.and_then(|size| usize::try_from(size).ok()).ok_or(Trap::OutOfMemory)?;
+        // `vec!` leaves the pages untouched, but cannot fail politely, so the size is tried first.
+        Vec::<u8>::new().try_reserve_exact(size).map_err(|_| Trap::OutOfMemory)?;
+        Ok(Self { bytes: vec![0; size], max })
+    }
+
+    pub fn bytes_mut(&mut self) -> &mut [u8] {
+        &mut self.bytes
     }
 
     pub fn bytes(&self) -> &[u8] {
@@ -50,35 +61,20 @@ impl Memory {
         Ok(())
     }
 
-    fn grow(&mut self, pages: u32) -> Option<()> {
-        let size = self.bytes.len() as u64 + u64::from(pages) * u64::from(PAGE_SIZE);
-        let size = usize::try_from(size).ok().filter(|_| size <= self.max)?;
-        self.bytes.try_reserve(size - self.bytes.len()).ok()?;
-        if self.bytes.is_empty() {
-            // Fresh zeros cost nothing until they are touched, and most of the stack never is.
-            self.bytes = Vec::new();
-            self.bytes = vec![0; size];
+    /// Adds pages, unless a limit forbids it.
+    pub fn grow(&mut self, pages: u32) {
+        let size = self.bytes.len() as u64 + page_bytes(pages);
+        if let Ok(size) = usize::try_from(size)
+            && size as u64 <= self.max
+            && self.bytes.try_reserve(size - self.bytes.len()).is_ok()
+        {
+            self.bytes.resize(size, 0);
         }
-        self.bytes.resize(size, 0);
-        Some(())
     }
 }
 
-/// The emulated program, as the intrinsics see it.
-pub(super) struct Process<'a> {
-    pub memory: &'a mut Memory,
-    pub library: &'a mut Library,
-    pub sandbox: &'a mut Sandbox,
-}
-
-impl Guest for Process<'_> {
-    fn parts(&mut self) -> (&mut [u8], &mut Library, &mut Sandbox) {
-        (&mut self.memory.bytes, self.library, self.sandbox)
-    }
-
-    fn grow(&mut self, pages: u32) -> bool {
-        self.memory.grow(pages).is_some()
-    }
+fn page_bytes(pages: u32) -> u64 {
+    u64::from(pages) * u64::from(PAGE_SIZE)
 }
 
 impl Emulator {

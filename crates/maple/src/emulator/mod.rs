@@ -12,8 +12,8 @@ use std::time::Instant;
 use phiber_host::Sandbox;
 use phiber_ir::Trap;
 
-use crate::{Fault, Halt, Image, Instruction, Library, Opcode, library};
-use memory::{Memory, Process};
+use crate::{Fault, Halt, Image, Instruction, Library, Opcode};
+use memory::Memory;
 
 /// How many instructions run between two looks at the clock and for Ctrl-C.
 const POLL_INTERVAL: u32 = 1024;
@@ -71,10 +71,10 @@ pub struct Emulator {
 impl Emulator {
     /// Loads an image and stops before the first instruction of `main`. Memory never grows past
     /// `max_memory` bytes.
-    pub fn new(image: &Image, sandbox: &mut Sandbox, max_memory: Option<u64>) -> Result<Self, Fault> {
-        let (mut memory, mut library) = (Memory::new(max_memory), Library::default());
+    pub fn new(image: &Image, sandbox: &Sandbox, max_memory: Option<u64>) -> Result<Self, Fault> {
         let base = image.stack_base();
-        let limit = library::start(&mut Process { memory: &mut memory, library: &mut library, sandbox }, base)?;
+        let (mut memory, mut library) = (Memory::new(base, max_memory)?, Library::default());
+        let limit = library.start(base, memory.bytes_mut(), sandbox)?;
         memory.range_mut(0, image.bytes.len() as u32)?.copy_from_slice(&image.bytes);
         let mut emulator = Self {
             memory,

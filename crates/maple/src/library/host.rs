@@ -1,15 +1,18 @@
 //! The library as translated code sees it: the functions of an import module.
 
+use phiber_host::Sandbox;
 use phiber_ir::{Bits, Signature, Type};
 
-use super::{Arguments, Guest, Intrinsic, Rest, invoke, start};
+use super::{Arguments, Intrinsic, Library, Rest};
 use crate::Halt;
 
 /// A function that a translated image imports.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum HostCall {
-    /// `start(stack base) -> stack limit`: makes room for the stack, and stores the arguments.
+    /// `start(stack base) -> stack limit`: stores the arguments at the end of memory.
     Start,
+    /// `shortfall(amount) -> pages`: how much memory must grow before `sbrk(amount)`.
+    Shortfall,
     /// `take_signal() -> i64`: a signal that is due, with its handler in the high word, or 0.
     TakeSignal,
     /// An intrinsic. A variadic one ends with the address and the number of its further words.
@@ -20,16 +23,17 @@ impl HostCall {
     /// The module that they are imported from.
     pub const MODULE: &str = "maple";
 
-    /// The function with this name.
-    pub fn from_name(name: &str) -> Option<Self> {
+    /// All of them.
+    pub fn all() -> impl Iterator<Item = Self> {
         let intrinsics = Intrinsic::ALL.iter().copied().map(Self::Intrinsic);
-        [Self::Start, Self::TakeSignal].into_iter().chain(intrinsics).find(|call| call.name() == name)
+        [Self::Start, Self::Shortfall, Self::TakeSignal].into_iter().chain(intrinsics)
     }
 
     /// The name it is imported by.
     pub fn name(self) -> &'static str {
         match self {
             Self::Start => "start",
+            Self::Shortfall => "shortfall",
             Self::TakeSignal => "take_signal",
             Self::Intrinsic(intrinsic) => intrinsic.name(),
         }
@@ -38,25 +42,23 @@ impl HostCall {
     /// Its type.
     pub fn signature(self) -> Signature {
         match self {
-            Self::Start => Signature::new(&[Type::I32], &[Type::I32]),
+            Self::Start | Self::Shortfall => Signature::new(&[Type::I32], &[Type::I32]),
             Self::TakeSignal => Signature::new(&[], &[Type::I64]),
             Self::Intrinsic(intrinsic) => intrinsic.signature().in_ssa(),
         }
     }
 
-    /// Calls it with arguments of its type.
-    pub fn call(self, guest: &mut impl Guest, arguments: &[Bits], results: &mut [Bits]) -> Result<(), Halt> {
-        let result = match self {
-            Self::Start => start(guest, arguments[0] as u32)?.into(),
+    /// Calls it with arguments of its type, and gives the bits of its result, if it has one.
+    pub fn call(self, arguments: &[Bits], library: &mut Library, memory: &mut [u8], sandbox: &mut Sandbox) -> Result<u64, Halt> {
+        Ok(match self {
+            Self::Start => library.start(arguments[0] as u32, memory, sandbox)?.into(),
+            Self::Shortfall => library.shortfall(arguments[0] as u32, memory).into(),
             Self::TakeSignal => {
-                let (_, library, sandbox) = guest.parts();
                 let (signal, handler) = library.take_signal(sandbox).unwrap_or_default();
                 u64::from(signal) | u64::from(handler) << 32
             }
-            Self::Intrinsic(intrinsic) => invoke(intrinsic, to_words(intrinsic, arguments), guest)?,
-        };
-        results.fill(result.into());
-        Ok(())
+            Self::Intrinsic(intrinsic) => library.invoke(intrinsic, to_words(intrinsic, arguments), memory, sandbox)?,
+        })
     }
 }
 

@@ -1,7 +1,8 @@
 //! The intrinsics: the part of C's library that is built into the machine.
 //!
 //! Each is a function of a [`Call`], listed in `table`. The emulator and translated code both come
-//! through [`invoke`], so they share every one except `setjmp` and `longjmp`.
+//! through [`Library::invoke`], so they share every one except `setjmp` and `longjmp`. Only the
+//! machine can grow memory, so it does that before it calls `start` or `sbrk`.
 
 mod files;
 mod floats;
@@ -22,7 +23,7 @@ use phiber_ir::Trap;
 
 pub use host::HostCall;
 use memory::Memory;
-pub(crate) use process::start;
+pub(crate) use process::{MAX_PAGES, STACK_PAGES};
 use stream::Streams;
 pub use table::Intrinsic;
 
@@ -56,15 +57,26 @@ impl Library {
     pub(crate) fn take_signal(&mut self, sandbox: &mut Sandbox) -> Option<(u32, u32)> {
         self.process.take_signal(sandbox)
     }
-}
 
-/// A running program, as the intrinsics see it.
-pub trait Guest {
-    /// Its memory, its library and its sandbox.
-    fn parts(&mut self) -> (&mut [u8], &mut Library, &mut Sandbox);
-
-    /// Adds pages to its memory, and tells whether the limits allowed that.
-    fn grow(&mut self, pages: u32) -> bool;
+    /// Runs an intrinsic, and gives the bits of its result.
+    pub(crate) fn invoke(
+        &mut self,
+        intrinsic: Intrinsic,
+        Arguments { words, rest }: Arguments,
+        memory: &mut [u8],
+        sandbox: &mut Sandbox,
+    ) -> std::result::Result<u64, Halt> {
+        let mut call = Call { words, rest, memory: Memory(memory), library: self, sandbox };
+        match intrinsic.function()(&mut call) {
+            Ok(result) => Ok(result),
+            Err(Failure::Errno(Errno::Intr)) if intrinsic.waits() => Ok(INTERRUPTED.into()),
+            Err(Failure::Errno(errno)) => {
+                call.set_errno(linux_number(errno));
+                Ok(intrinsic.failure())
+            }
+            Err(Failure::Halt(halt)) => Err(halt),
+        }
+    }
 }
 
 /// The arguments of an intrinsic.
@@ -141,28 +153,6 @@ impl From<Error> for Failure {
             Error::Errno(errno) => errno.into(),
             Error::Stop(stop) => stop.into(),
         }
-    }
-}
-
-/// Runs an intrinsic, and gives the bits of its result.
-pub(crate) fn invoke(
-    intrinsic: Intrinsic,
-    Arguments { words, rest }: Arguments,
-    guest: &mut impl Guest,
-) -> std::result::Result<u64, Halt> {
-    if intrinsic == Intrinsic::Sbrk {
-        process::grow_for_sbrk(guest, words[0]);
-    }
-    let (memory, library, sandbox) = guest.parts();
-    let mut call = Call { words, rest, memory: Memory(memory), library, sandbox };
-    match intrinsic.function()(&mut call) {
-        Ok(result) => Ok(result),
-        Err(Failure::Errno(Errno::Intr)) if intrinsic.waits() => Ok(INTERRUPTED.into()),
-        Err(Failure::Errno(errno)) => {
-            call.set_errno(linux_number(errno));
-            Ok(intrinsic.failure())
-        }
-        Err(Failure::Halt(halt)) => Err(halt),
     }
 }
 

@@ -4,14 +4,15 @@ use phiber_host::{Clock, Errno, Sandbox, Stop};
 use phiber_ir::{PAGE_SIZE, Trap};
 
 use super::memory::Memory;
-use super::{Call, Guest, Result};
+use super::{Call, Library, Result};
 use crate::Fault;
 
-const STACK_SIZE: u32 = 8 << 20;
-/// Under a memory limit the stack is halved until it fits, but not below this.
-const MIN_STACK_SIZE: u32 = 1 << 14;
+/// The pages that the machine adds above the image for the stack and the arguments. Under a memory
+/// limit it halves the number until they fit.
+pub(crate) const STACK_PAGES: u32 = 128;
 /// One page less than 4 GiB, so that the end of memory is a word.
-const MAX_MEMORY: u64 = (1 << 32) - PAGE_SIZE as u64;
+pub(crate) const MAX_PAGES: u32 = u32::MAX / PAGE_SIZE;
+const MIN_STACK_SIZE: usize = 1 << 12;
 
 const INTERRUPT: u32 = 2;
 const DEFAULT_ACTION: u32 = 0;
@@ -36,46 +37,38 @@ impl Process {
     }
 }
 
-fn reach(guest: &mut impl Guest, end: u64) -> bool {
-    let missing = end.saturating_sub(guest.parts().0.len() as u64);
-    end <= MAX_MEMORY && (missing == 0 || guest.grow(missing.div_ceil(PAGE_SIZE.into()) as u32))
-}
-
-/// Lays out everything above the image, and returns the address at which the stack ends.
-///
-/// `argc` and `argv` go to `base`. After the stack come `errno`, the argument pointers, the
-/// arguments, the environment and the heap.
-pub(crate) fn start(guest: &mut impl Guest, base: u32) -> std::result::Result<u32, Trap> {
-    let sandbox = guest.parts().2;
-    let count = sandbox.args().len();
-    let mut text = vec![0; 4 + 4 * (count + 1)];
-    let mut offsets = Vec::new();
-    for string in sandbox.args().iter().chain(sandbox.environment()) {
-        offsets.push(text.len() as u32);
-        text.extend(string.iter().chain(&[0]));
+impl Library {
+    /// Lays out the memory above the image, and returns the address at which the stack ends.
+    ///
+    /// `argc` and `argv` go to `base`. After the stack come `errno`, the argument pointers, the
+    /// arguments and the environment. The heap starts where memory now ends.
+    pub(crate) fn start(&mut self, base: u32, memory: &mut [u8], sandbox: &Sandbox) -> std::result::Result<u32, Trap> {
+        let count = sandbox.args().len();
+        let mut text = vec![0; 4 + 4 * (count + 1)];
+        let mut offsets = Vec::new();
+        for string in sandbox.args().iter().chain(sandbox.environment()) {
+            offsets.push(text.len() as u32);
+            text.extend(string.iter().chain(&[0]));
+        }
+        let limit = memory.len().saturating_sub(text.len()) & !15;
+        if limit.saturating_sub(base as usize) < MIN_STACK_SIZE {
+            return Err(Trap::OutOfMemory);
+        }
+        let (limit, heap, mut memory) = (limit as u32, memory.len() as u32, Memory(memory));
+        memory.write(limit, &text)?;
+        for (pointer, offset) in (limit + 4..).step_by(4).zip(&offsets[..count]) {
+            memory.set_word(pointer, limit + offset)?;
+        }
+        memory.write(base, [count as u32, limit + 4].map(u32::to_le_bytes).as_flattened())?;
+        let environment = offsets.get(count).map_or(0, |offset| limit + offset);
+        self.process = Process { errno: Some(limit), environment, heap, brk: heap, ..Process::default() };
+        Ok(limit)
     }
-    let mut sizes = std::iter::successors(Some(STACK_SIZE), |size| Some(size / 2))
-        .take_while(|&size| size >= MIN_STACK_SIZE);
-    let end = |size: u32| (u64::from(base) + u64::from(size) + text.len() as u64).next_multiple_of(16);
-    let size = sizes.find(|&size| reach(guest, end(size))).ok_or(Trap::OutOfMemory)?;
 
-    let (memory, library, _) = guest.parts();
-    let (mut memory, limit, heap) = (Memory(memory), base + size, end(size) as u32);
-    memory.write(limit, &text)?;
-    for (pointer, offset) in (limit + 4..).step_by(4).zip(&offsets[..count]) {
-        memory.set_word(pointer, limit + offset)?;
-    }
-    memory.write(base, [count as u32, limit + 4].map(u32::to_le_bytes).as_flattened())?;
-    let environment = offsets.get(count).map_or(0, |offset| limit + offset);
-    library.process = Process { errno: Some(limit), environment, heap, brk: heap, ..Process::default() };
-    Ok(limit)
-}
-
-/// The half of `sbrk` that needs more than a view of memory.
-pub(super) fn grow_for_sbrk(guest: &mut impl Guest, amount: u32) {
-    if let Ok(more) = u64::try_from(amount.cast_signed()) {
-        let brk = guest.parts().1.process.brk;
-        reach(guest, u64::from(brk) + more);
+    /// How many pages `memory` lacks for `sbrk(amount)` to succeed.
+    pub(crate) fn shortfall(&self, amount: u32, memory: &[u8]) -> u32 {
+        let end = u64::from(self.process.brk).saturating_add_signed(amount.cast_signed().into());
+        end.saturating_sub(memory.len() as u64).div_ceil(PAGE_SIZE.into()) as u32
     }
 }
 

@@ -13,6 +13,7 @@ use phiber_ir::{
 };
 
 use crate::image::{Survey, Uses};
+use crate::library::MAX_PAGES;
 use crate::{Fault, HostCall, Image, Instruction, Intrinsic, Signature};
 
 /// An undeclared procedure takes more arguments than this in memory.
@@ -205,7 +206,7 @@ fn import(module: &mut Module, survey: &Survey) -> HashMap<HostCall, FunctionId>
     use Intrinsic::{Abs, Exit, Longjmp, Memcpy, Memmove, Memset, Setjmp};
     let used = survey.intrinsics.iter().copied();
     let called = used.filter(|used| !matches!(used, Abs | Exit | Longjmp | Memcpy | Memmove | Memset | Setjmp));
-    let calls = [HostCall::Start, HostCall::TakeSignal, HostCall::Intrinsic(Exit)];
+    let calls = [HostCall::Start, HostCall::Shortfall, HostCall::TakeSignal, HostCall::Intrinsic(Exit)];
     (calls.into_iter().chain(called.map(HostCall::Intrinsic)))
         .map(|call| (call, module.import_function(HostCall::MODULE, call.name(), call.signature())))
         .collect()
@@ -217,7 +218,7 @@ fn word(value: u32) -> Expression {
 
 fn add_memory(module: &mut Module, image: &Image) {
     let pages = image.stack_base().div_ceil(PAGE_SIZE);
-    module.memory = Some(Limits { initial: pages, maximum: Some(u32::MAX / PAGE_SIZE) });
+    module.memory = Some(Limits { initial: pages, maximum: Some(MAX_PAGES) });
     let chunks: Vec<_> = image.bytes.chunks(GAP).map(|chunk| chunk.iter().any(|&byte| byte != 0)).collect();
     let mut start = 0;
     for run in chunks.chunk_by(PartialEq::eq) {

@@ -3,6 +3,7 @@
 use phiber_ir::{Block, Builder, Callee, FunctionId, Load, Op, Service, Store, Trap, Type, Value};
 
 use super::catalog::Catalog;
+use crate::library::STACK_PAGES;
 use crate::{Fault, HostCall, Intrinsic, Signature};
 
 /// How many calls and turns of loops pass between two looks for a signal.
@@ -118,6 +119,7 @@ fn call_for_value(b: &mut Builder, callee: Callee, arguments: &[Value]) -> Optio
 
 pub(super) fn start(b: &mut Builder, catalog: &Catalog) {
     let globals = catalog.globals;
+    grow_for_stack(b);
     let base = b.number(catalog.stack_base);
     let limit = call_for_value(b, import(catalog, HostCall::Start), &[base]).expect("it gives the limit");
     b.global_set(globals.limit, limit);
@@ -146,6 +148,25 @@ pub(super) fn start(b: &mut Builder, catalog: &Catalog) {
         pass_on_other_exceptions(b, tag);
         b.trap(catalog.fault(Fault::StaleJump));
     }
+}
+
+fn grow_for_stack(b: &mut Builder) {
+    let (pages, again) = (b.variable(Type::I32), b.block());
+    let most = b.number(STACK_PAGES);
+    b.set(pages, most);
+    b.switch_to(again);
+    let wanted = b.get(pages);
+    let half = b.apply(Op::I32ShrU, wanted, 1);
+    b.set(pages, half);
+    let old = call_for_value(b, Callee::Service(Service::MemoryGrow), &[wanted]).expect("it answers");
+    let refused = b.apply(Op::I32Eq, old, u32::MAX);
+    b.jump_if(refused, again);
+}
+
+/// Grows memory by what `sbrk(amount)` needs. If that is refused, `sbrk` finds out and fails.
+pub(super) fn grow_for_sbrk(b: &mut Builder, catalog: &Catalog, amount: Value) {
+    let pages = call_for_value(b, import(catalog, HostCall::Shortfall), &[amount]).expect("it answers");
+    b.call(Callee::Service(Service::MemoryGrow), &[pages]);
 }
 
 /// Carries on only if the exception that was caught is a `longjmp`.

@@ -7,7 +7,7 @@ use super::stack::Word;
 use crate::library::INTERRUPTED;
 use crate::translate::catalog::TABLE_SHIFT;
 use crate::translate::plan::Fact;
-use crate::translate::support::Shorthand;
+use crate::translate::support::{Shorthand, grow_for_sbrk};
 use crate::{HostCall, Instruction, Intrinsic, Opcode, Signature};
 
 /// Without a plan, more arguments than this are left in memory.
@@ -225,6 +225,9 @@ impl Body<'_, '_> {
             }
             _ => {
                 let values = self.typed_arguments(signature, arguments);
+                if intrinsic == Intrinsic::Sbrk {
+                    grow_for_sbrk(self.b, self.catalog, values[0]);
+                }
                 self.call_host(intrinsic, &values)
             }
         };
