@@ -19,16 +19,20 @@ pub fn disassemble(image: &Image) -> impl Display {
         let (mut address, mut shown) = (0, Location::Unknown);
         while (address as usize) < image.bytes.len() {
             let decoded = Instruction::decode(&image.bytes, address);
-            let Some((instruction, next)) = decoded.filter(|_| survey.starts[address as usize]) else {
+            let Some((instruction, next)) = decoded.filter(|_| survey.starts[address as usize])
+            else {
                 address = data(f, image, &survey, address)?;
                 continue;
             };
             if survey.procedures.contains_key(&address) {
                 writeln!(f, "\n: {}", image.name(address))?;
             }
-            let (text, place) = (image.show(instruction, address).to_string(), image.places.locate(address));
+            let (text, place) =
+                (image.show(instruction, address).to_string(), image.places.locate(address));
             match place {
-                Location::Line { .. } if place != shown => writeln!(f, "{address:>8}  {text:<32} $-$ {place} $-$")?,
+                Location::Line { .. } if place != shown => {
+                    writeln!(f, "{address:>8}  {text:<32} $-$ {place} $-$")?
+                }
                 _ => writeln!(f, "{address:>8}  {text}")?,
             }
             if instruction.opcode == Opcode::FastSwitch
@@ -49,7 +53,12 @@ pub fn disassemble(image: &Image) -> impl Display {
 }
 
 /// Lists one row of bytes that no path reaches, and returns the address after it.
-fn data(f: &mut fmt::Formatter, image: &Image, survey: &Survey, address: u32) -> Result<u32, fmt::Error> {
+fn data(
+    f: &mut fmt::Formatter,
+    image: &Image,
+    survey: &Survey,
+    address: u32,
+) -> Result<u32, fmt::Error> {
     let start = address as usize;
     let bytes = image.bytes[start..].iter().zip(&survey.starts[start..]);
     let bytes = bytes.take_while(|(_, is_code)| !**is_code).map(|(&byte, _)| byte);
@@ -60,7 +69,8 @@ fn data(f: &mut fmt::Formatter, image: &Image, survey: &Survey, address: u32) ->
     }
     let row: Vec<_> = bytes.take(BYTES_PER_ROW).collect();
     let digits: String = row.iter().map(|byte| format!("{byte:02x}")).collect();
-    let printable = |&byte: &u8| if matches!(byte, b' '..=b'~') && byte != b'$' { byte as char } else { '.' };
+    let printable =
+        |&byte: &u8| if matches!(byte, b' '..=b'~') && byte != b'$' { byte as char } else { '.' };
     let text: String = row.iter().map(printable).collect();
     writeln!(f, "{address:>8}  .bytes {digits:<32} $-$ {text} $-$")?;
     Ok(address + row.len() as u32)
@@ -82,7 +92,9 @@ impl Image {
         let Instruction { opcode, operands: [first, second] } = instruction;
         let (name, bits) = (opcode.name(), u64::from(first) | u64::from(second) << 32);
         fmt::from_fn(move |f| match (opcode, opcode.form()) {
-            (Call | Call0 | Call1 | Call2 | Call3 | Procedure, _) => write!(f, "{name} {}", self.name(first)),
+            (Call | Call0 | Call1 | Call2 | Call3 | Procedure, _) => {
+                write!(f, "{name} {}", self.name(first))
+            }
             (Opcode::Intrinsic, _) => match Intrinsic::from_number(first) {
                 Some(intrinsic) => write!(f, "{name} {}", intrinsic.name()),
                 None => write!(f, "{name} {first}"),
@@ -95,7 +107,8 @@ impl Image {
             (_, Form::Case) => write!(f, "{name} {} {first}", second.cast_signed()),
             (_, Form::TwoWords) => write!(f, "{name} {first} {second}"),
             (_, Form::Enter) => {
-                let signature = Instruction::declaration(&self.bytes, address).map(|found| found.0.to_string());
+                let signature =
+                    Instruction::declaration(&self.bytes, address).map(|found| found.0.to_string());
                 write!(f, "{name} {} {first} {second}", signature.unwrap_or_default())
             }
             _ => write!(f, "{name} {first}"),

@@ -82,7 +82,9 @@ impl<'a> Parser<'a> {
         match (is_number(word.text), filling.object.holds_words) {
             (true, true) => filling.bytes(&self.lexer.word_value(word)?.to_le_bytes()),
             (true, false) => filling.bytes(&[self.lexer.value(word, -128, 255)? as u8]),
-            (false, true) if filling.room() >= 4 => filling.address(self.text_object()?, 0, word.span),
+            (false, true) if filling.room() >= 4 => {
+                filling.address(self.text_object()?, 0, word.span)
+            }
             (false, true) => filling.length += self.lexer.text().map(|_| 4)?,
             (false, false) => filling.bytes(&self.text_bytes()?.1),
         }
@@ -97,7 +99,8 @@ impl<'a> Parser<'a> {
     /// The nameless object for the characters after a `TEXT:`.
     pub fn text_object(&mut self) -> Result<SymbolId> {
         let (span, bytes) = self.text_bytes()?;
-        let object = Object { size: bytes.len() as u32, runs: vec![(0, bytes)], ..Object::default() };
+        let object =
+            Object { size: bytes.len() as u32, runs: vec![(0, bytes)], ..Object::default() };
         let symbol = self.anonymous_symbol();
         self.define(symbol, span, Body::Object(object));
         Ok(symbol)
@@ -128,7 +131,8 @@ impl<'a> Parser<'a> {
         let is_item = |word: &str| {
             is_number(word) || matches!(word, ".bytes" | ".word" | ".zeros" | ".address" | ".end")
         };
-        let word = self.lexer.next_if(is_item).ok_or_else(|| self.lexer.expected("an item or `.end`"))?;
+        let word =
+            self.lexer.next_if(is_item).ok_or_else(|| self.lexer.expected("an item or `.end`"))?;
         match word.text {
             ".end" => return Ok(false),
             ".word" => filling.bytes(&self.lexer.word()?.to_le_bytes()),
@@ -143,7 +147,9 @@ impl<'a> Parser<'a> {
                     bytes = hexadecimal(word);
                     bytes.is_some()
                 });
-                filling.bytes(&bytes.ok_or_else(|| self.lexer.expected("pairs of hexadecimal digits"))?);
+                filling.bytes(
+                    &bytes.ok_or_else(|| self.lexer.expected("pairs of hexadecimal digits"))?,
+                );
             }
             _ => filling.bytes(&[self.lexer.value(word, -128, 255)? as u8]),
         }

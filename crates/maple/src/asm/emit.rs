@@ -129,7 +129,9 @@ impl<'a> Emitter<'a> {
             let item = match item {
                 Item::Name(symbol) | Item::Refer(_, symbol) => {
                     match (self.program.target(unit, symbol), item) {
-                        (target, _) if !self.is_procedure(target) => Item::Refer(Opcode::Long, symbol),
+                        (target, _) if !self.is_procedure(target) => {
+                            Item::Refer(Opcode::Long, symbol)
+                        }
                         (_, Item::Refer(..)) => item,
                         (Target::Defined(_), _) => Item::Refer(Opcode::Call, symbol),
                         (Target::Intrinsic(intrinsic), _) => Item::Known(intrinsic.instruction()),
@@ -157,7 +159,9 @@ impl<'a> Emitter<'a> {
             let start = self.here();
             match item {
                 Item::Known(instruction) => {
-                    if let (Opcode::Enter, Some(signature)) = (instruction.opcode, &procedure.signature) {
+                    if let (Opcode::Enter, Some(signature)) =
+                        (instruction.opcode, &procedure.signature)
+                    {
                         self.out.image.bytes.extend(Instruction::header(signature));
                     }
                     self.instruction(instruction);
@@ -186,7 +190,10 @@ impl<'a> Emitter<'a> {
                     let (value, placed) = switch.cases[number];
                     self.place(label(placed));
                     self.fixups.push((self.here() + 1, label(chain_link(switch, number + 1))));
-                    self.instruction(Instruction { opcode: Opcode::Case, operands: [0, value as u32] });
+                    self.instruction(Instruction {
+                        opcode: Opcode::Case,
+                        operands: [0, value as u32],
+                    });
                 }
                 Item::EndSwitch(index) => {
                     let switch = &procedure.switches[index];
@@ -286,8 +293,9 @@ impl<'a> Emitter<'a> {
             *word = u32::from_le_bytes(*word).wrapping_add(self.addresses[&place]).to_le_bytes();
         }
         let address = |target: Target| self.addresses[&Place::Target(target)];
+        image.pointed_to =
+            Vec::from_iter(BTreeSet::from_iter(self.pointed_to.into_iter().map(address)));
         image.entry = address(Target::Defined(main));
-        image.pointed_to = Vec::from_iter(BTreeSet::from_iter(self.pointed_to.into_iter().map(address)));
         self.out
     }
 }
@@ -319,7 +327,9 @@ fn reaches_end(code: &[(Item, Origin)], switches: &[Switch], entered: &HashSet<L
                 places.insert(label, index);
                 pending.extend(entered.contains(&label).then_some(index));
             }
-            Item::Case(switch, number) => places.extend([(switches[switch].cases[number].1, index)]),
+            Item::Case(switch, number) => {
+                places.extend([(switches[switch].cases[number].1, index)])
+            }
             _ => {}
         }
     }
@@ -336,7 +346,8 @@ fn reaches_end(code: &[(Item, Origin)], switches: &[Switch], entered: &HashSet<L
                 opcode != Opcode::Goto && opcode.form() == Form::Word
             }
             Item::Switch(switch) => {
-                (0..=switches[switch].cases.len()).for_each(|n| go(chain_link(&switches[switch], n)));
+                (0..=switches[switch].cases.len())
+                    .for_each(|n| go(chain_link(&switches[switch], n)));
                 false
             }
             _ => true,
@@ -358,7 +369,9 @@ fn wrapper(intrinsic: Intrinsic, out: &mut Vec<u8>) {
     } else {
         out.extend(Instruction::header(signature));
         code.push(plain(Enter));
-        code.extend((0..signature.words()).flat_map(|n| [number(4 * n), plain(ArgAdd), plain(Fetch)]));
+        code.extend(
+            (0..signature.words()).flat_map(|n| [number(4 * n), plain(ArgAdd), plain(Fetch)]),
+        );
         code.push(number(signature.words()));
     }
     code.push(intrinsic.instruction());

@@ -103,7 +103,8 @@ impl<'a> Lexer<'a> {
 
     pub fn value(&self, word: Word, low: i128, high: i128) -> Result<i128> {
         word.text.parse().ok().filter(|value| (low..=high).contains(value)).ok_or_else(|| {
-            let error = self.source.error(word.span, format!("{} is out of range", quote(word.text)));
+            let error =
+                self.source.error(word.span, format!("{} is out of range", quote(word.text)));
             error.label(format!("expected a number from {low} to {high}"))
         })
     }

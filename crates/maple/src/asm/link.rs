@@ -129,12 +129,14 @@ impl<'a> Program<'a> {
     fn keep(&mut self, main: Option<Id>, errors: &mut Diagnostics) {
         let mut pending = Vec::from_iter(main);
         for (number, unit) in self.units.iter().enumerate().filter(|(_, unit)| !unit.strip) {
-            pending.extend(unit.definitions.iter().enumerate().filter_map(|(index, definition)| {
-                let id = (number, index);
-                let yields = unit.symbols[definition.symbol].weak
-                    && self.targets[number][definition.symbol] != Some(Target::Defined(id));
-                (!yields).then_some(id)
-            }));
+            pending.extend(unit.definitions.iter().enumerate().filter_map(
+                |(index, definition)| {
+                    let id = (number, index);
+                    let yields = unit.symbols[definition.symbol].weak
+                        && self.targets[number][definition.symbol] != Some(Target::Defined(id));
+                    (!yields).then_some(id)
+                },
+            ));
         }
         let mut undefined = Vec::new();
         while let Some(id @ (unit, _)) = pending.pop() {
@@ -149,9 +151,12 @@ impl<'a> Program<'a> {
                 Body::Procedure(procedure) => {
                     for &(item, origin) in &procedure.code {
                         match item {
-                            Item::Name(symbol) | Item::Refer(_, symbol) => uses.push((symbol, origin)),
+                            Item::Name(symbol) | Item::Refer(_, symbol) => {
+                                uses.push((symbol, origin))
+                            }
                             Item::Branch(_, [label, _]) => {
-                                let owner = self.units[unit].labels[label].map(|index| (unit, index));
+                                let owner =
+                                    self.units[unit].labels[label].map(|index| (unit, index));
                                 pending.extend(owner.filter(|&owner| owner != id));
                             }
                             _ => {}
@@ -189,12 +194,20 @@ impl<'a> Program<'a> {
             let name = unit.source.slice(span);
             let message = format!("{} is not defined", quote(name));
             let error = match declared {
-                Some(at) => {
-                    Diagnostic::error(format!("{}:{}: {message}", unit.files[at.file as usize], at.line))
-                }
-                None => unit.source.error(span, message).label("expected an instruction, a number or a name"),
+                Some(at) => Diagnostic::error(format!(
+                    "{}:{}: {message}",
+                    unit.files[at.file as usize], at.line
+                )),
+                None => unit
+                    .source
+                    .error(span, message)
+                    .label("expected an instruction, a number or a name"),
             };
-            errors.push(if errors.is_full() { error } else { error.suggest(name, known.iter().copied()) });
+            errors.push(if errors.is_full() {
+                error
+            } else {
+                error.suggest(name, known.iter().copied())
+            });
         }
     }
 }

@@ -96,7 +96,8 @@ impl<'a> Parser<'a> {
             return Ok(());
         }
         let message = format!("{} is outside any procedure", quote(word.text));
-        let error = self.source.error(word.span, message).label("expected `: NAME` or a declaration");
+        let error =
+            self.source.error(word.span, message).label("expected `: NAME` or a declaration");
         Err(if is_reserved(word.text) { error } else { error.suggest(word.text, keywords()) })
     }
 
@@ -104,16 +105,22 @@ impl<'a> Parser<'a> {
         let bits = match opcode {
             Opcode::Enter => return self.enter(word),
             Opcode::Pick => self.lexer.number("a depth", 0, 255)? as u64,
-            Opcode::ConstI64 => self.lexer.number("a number", i64::MIN.into(), u64::MAX.into())? as u64,
+            Opcode::ConstI64 => {
+                self.lexer.number("a number", i64::MIN.into(), u64::MAX.into())? as u64
+            }
             _ => {
                 let bits = |text: &str| match (text.strip_prefix("0x"), opcode) {
-                    (Some(hex), Opcode::ConstF32) => u32::from_str_radix(hex, 16).ok().map(u64::from),
+                    (Some(hex), Opcode::ConstF32) => {
+                        u32::from_str_radix(hex, 16).ok().map(u64::from)
+                    }
                     (Some(hex), _) => u64::from_str_radix(hex, 16).ok(),
                     (None, Opcode::ConstF32) => Some(text.parse::<f32>().ok()?.to_bits().into()),
                     (None, _) => text.parse().ok().map(f64::to_bits),
                 };
                 let number = self.lexer.next_if(|text| bits(text).is_some());
-                number.and_then(|word| bits(word.text)).ok_or_else(|| self.lexer.expected("a number"))?
+                number
+                    .and_then(|word| bits(word.text))
+                    .ok_or_else(|| self.lexer.expected("a number"))?
             }
         };
         Ok([bits as u32, (bits >> 32) as u32])
@@ -124,8 +131,11 @@ impl<'a> Parser<'a> {
         let text = self.lexer.next().ok_or_else(|| self.lexer.expected("a signature"))?;
         let sizes = [self.lexer.size()?, self.lexer.size()?];
         let Some(signature) = Signature::parse_declared(text.text.as_bytes()) else {
-            let error = self.source.error(text.span, format!("{} is not a signature", quote(text.text)));
-            return Err(error.label("expected up to 255 of `ilfd` or one `*`, a colon, and a result"));
+            let error =
+                self.source.error(text.span, format!("{} is not a signature", quote(text.text)));
+            return Err(
+                error.label("expected up to 255 of `ilfd` or one `*`, a colon, and a result")
+            );
         };
         if !self.procedure.code.is_empty() {
             return Err(self.source.error(word.span, "`.enter` must come first in its procedure"));
@@ -199,7 +209,8 @@ impl<'a> Parser<'a> {
 
     pub fn symbol(&mut self, name: Word<'a>) -> SymbolId {
         *self.scope.entry(name.text).or_insert_with(|| {
-            let symbol = Symbol { name: Some(name.span), definition: None, local: false, weak: false };
+            let symbol =
+                Symbol { name: Some(name.span), definition: None, local: false, weak: false };
             self.unit.symbols.push(symbol);
             self.unit.symbols.len() - 1
         })
@@ -258,7 +269,8 @@ impl<'a> Parser<'a> {
         self.abandon_structures();
         self.emit(Item::Known(Instruction::new(Opcode::End, 0)));
         if let Some(current) = self.current.take() {
-            self.unit.definitions[current].body = Body::Procedure(std::mem::take(&mut self.procedure));
+            self.unit.definitions[current].body =
+                Body::Procedure(std::mem::take(&mut self.procedure));
         }
     }
 

@@ -47,16 +47,17 @@ static RULES: LazyLock<Vec<Vec<Rule>>> = LazyLock::new(|| {
     });
     let mut rules: Vec<Rule> = fusions.chain(IMPROVEMENTS.iter().copied()).collect();
     rules.sort_by_key(|(burst, _)| std::cmp::Reverse(burst.len()));
-    let ending_with = |&opcode| rules.iter().copied().filter(move |rule| rule.0.ends_with(&[O(opcode)]));
+    let ending_with =
+        |&opcode| rules.iter().copied().filter(move |rule| rule.0.ends_with(&[O(opcode)]));
     Opcode::ALL.iter().map(|opcode| ending_with(opcode).collect()).collect()
 });
 
 fn part(item: Item) -> Option<Part> {
     match item {
         Item::Known(Instruction { opcode: Opcode::Tiny, operands }) => Some(N(operands[0])),
-        Item::Known(Instruction { opcode, .. }) | Item::Refer(opcode, _) | Item::Branch(opcode, _) => {
-            Some(O(opcode))
-        }
+        Item::Known(Instruction { opcode, .. })
+        | Item::Refer(opcode, _)
+        | Item::Branch(opcode, _) => Some(O(opcode)),
         _ => None,
     }
 }

@@ -78,7 +78,12 @@ impl<'a> Parser<'a> {
             Structure::Switch => {
                 let [table, end] = [self.label(), self.label()];
                 let index = self.procedure.switches.len();
-                self.procedure.switches.push(Switch { cases: Vec::new(), default: None, table, end });
+                self.procedure.switches.push(Switch {
+                    cases: Vec::new(),
+                    default: None,
+                    table,
+                    end,
+                });
                 self.emit(Item::Switch(index));
                 self.begin(word.span, State::Switch { index, seen: HashMap::new() });
             }
@@ -97,7 +102,8 @@ impl<'a> Parser<'a> {
             }
             Structure::Case | Structure::Default => {
                 let switch = innermost.and_then(|open| open.in_switch);
-                let value = (structure == Structure::Case).then(|| self.lexer.word()).transpose()?;
+                let value =
+                    (structure == Structure::Case).then(|| self.lexer.word()).transpose()?;
                 let switch = switch.ok_or_else(|| outside("`SWITCH`"))?;
                 self.case(switch, value.map(u32::cast_signed), word.span)?;
             }

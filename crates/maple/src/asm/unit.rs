@@ -128,8 +128,12 @@ impl Unit {
     }
 
     fn global_names(&self, defined: bool) -> impl Iterator<Item = &str> {
-        let wanted = move |symbol: &&Symbol| !symbol.local && symbol.definition.is_some() == defined;
-        self.symbols.iter().filter(wanted).filter_map(|symbol| Some(self.source.slice(symbol.name?)))
+        let wanted =
+            move |symbol: &&Symbol| !symbol.local && symbol.definition.is_some() == defined;
+        self.symbols
+            .iter()
+            .filter(wanted)
+            .filter_map(|symbol| Some(self.source.slice(symbol.name?)))
     }
 
     pub(super) fn name(&self, symbol: SymbolId) -> Option<&str> {

@@ -17,7 +17,13 @@ impl Emulator {
         }
         let (caller, ap) = (self.registers, self.top_after(-i64::from(count))?);
         let call_site = self.current;
-        self.return_stack.push(Activation { procedure, call_site, caller, is_handler: false, serial: 0 });
+        self.return_stack.push(Activation {
+            procedure,
+            call_site,
+            caller,
+            is_handler: false,
+            serial: 0,
+        });
         self.registers = Registers { pc: procedure, fp: caller.sp, ap, ..caller };
         Ok(())
     }
@@ -100,7 +106,9 @@ impl Emulator {
             activation.serial = self.serials;
         }
         let words = [self.registers.pc, activation.serial, sp, self.registers.limit, 0];
-        self.memory.range_mut(buffer, 20)?.copy_from_slice(words.map(u32::to_le_bytes).as_flattened());
+        self.memory
+            .range_mut(buffer, 20)?
+            .copy_from_slice(words.map(u32::to_le_bytes).as_flattened());
         Ok(())
     }
 

@@ -12,7 +12,11 @@ const LENGTH_MASK: u32 = 0o177777;
 
 impl Emulator {
     #[inline]
-    pub(super) fn execute(&mut self, instruction: Instruction, sandbox: &mut Sandbox) -> Result<(), Halt> {
+    pub(super) fn execute(
+        &mut self,
+        instruction: Instruction,
+        sandbox: &mut Sandbox,
+    ) -> Result<(), Halt> {
         use Opcode::*;
         let [operand, second] = instruction.operands;
         let super::Registers { fp, ap, .. } = self.registers;
@@ -74,7 +78,9 @@ impl Emulator {
             FrameAdd => self.unary(|offset| fp.wrapping_add(offset))?,
             ArgAdd => self.unary(|offset| ap.wrapping_add(offset))?,
 
-            CallIndirect => self.pop_many().and_then(|[address, count]| self.call_indirect(address, count))?,
+            CallIndirect => {
+                self.pop_many().and_then(|[address, count]| self.call_indirect(address, count))?
+            }
             Call => self.pop().and_then(|count| self.call(operand, count))?,
             Intrinsic => self.intrinsic(operand, sandbox)?,
             Return => self.leave(0)?,
@@ -87,8 +93,13 @@ impl Emulator {
             If => self.branch(self.registers.pc, operand)?,
             IfZero => self.branch(operand, self.registers.pc)?,
             WhileFor => self.branch(operand, second)?,
-            Switch => self.registers.pc = self.pop().and_then(|value| self.search_cases(operand, value))?,
-            FastSwitch => self.registers.pc = self.pop().and_then(|value| self.look_up(operand, value))?,
+            Switch => {
+                self.registers.pc =
+                    self.pop().and_then(|value| self.search_cases(operand, value))?
+            }
+            FastSwitch => {
+                self.registers.pc = self.pop().and_then(|value| self.look_up(operand, value))?
+            }
             Case | Default => {}
             End => return Err(Fault::EndOfProcedure.into()),
 
@@ -100,7 +111,9 @@ impl Emulator {
             Arg0Store | Arg1Store | Arg2Store => self.pop_into(ap + slot(Arg0Store))?,
             AddFetch => self.pop_many().and_then(|[a, b]| self.push_from(a.wrapping_add(b)))?,
             ScaleAddFetch => self.scale_add_fetch()?,
-            FrameAddFetch => self.pop().and_then(|offset| self.push_from(fp.wrapping_add(offset)))?,
+            FrameAddFetch => {
+                self.pop().and_then(|offset| self.push_from(fp.wrapping_add(offset)))?
+            }
             Arg0Frame0Fetch => self.push_from(ap).and_then(|()| self.push_from(fp))?,
             Frame0ScaleAddFetch => self.push_from(fp).and_then(|()| self.scale_add_fetch())?,
             RotStore => {
@@ -156,7 +169,9 @@ impl Emulator {
             }
             Opcode::Mark => self.push(self.registers.limit)?,
             Opcode::Release => self.pop().and_then(|mark| self.set_limit(mark))?,
-            opcode => self.execute_row(opcode.meaning(), u64::from(operand) | u64::from(second) << 32)?,
+            opcode => {
+                self.execute_row(opcode.meaning(), u64::from(operand) | u64::from(second) << 32)?
+            }
         }
         Ok(())
     }
@@ -258,7 +273,8 @@ impl Emulator {
     }
 
     fn search_cases(&self, mut link: u32, value: u32) -> Result<u32, Fault> {
-        while let Some((Instruction { opcode: Opcode::Case, operands: [next, case] }, _)) = self.fetch(link)
+        while let Some((Instruction { opcode: Opcode::Case, operands: [next, case] }, _)) =
+            self.fetch(link)
             && case != value
         {
             link = Some(next).filter(|&next| next > link).ok_or(Fault::IllegalInstruction)?;

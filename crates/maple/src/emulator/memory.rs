@@ -16,7 +16,9 @@ impl Memory {
     pub fn new(base: u32, max: Option<u64>) -> Result<Self, Trap> {
         let max = max.unwrap_or(u64::MAX).min(page_bytes(MAX_PAGES));
         let stacks = (0..u32::BITS).map(|halvings| STACK_PAGES >> halvings);
-        let size = stacks.map(|pages| page_bytes(base.div_ceil(PAGE_SIZE) + pages)).find(|&size| size <= max);
+        let size = stacks
+            .map(|pages| page_bytes(base.div_ceil(PAGE_SIZE) + pages))
+            .find(|&size| size <= max);
         let size = size.and_then(|size| usize::try_from(size).ok()).ok_or(Trap::OutOfMemory)?;
         // `vec!` leaves the pages untouched, but cannot fail politely, so the size is tried first.
         Vec::<u8>::new().try_reserve_exact(size).map_err(|_| Trap::OutOfMemory)?;

@@ -107,7 +107,12 @@ impl Emulator {
 
     /// Runs until the program halts, and flushes its streams. A call or a branch backwards costs
     /// one unit of `fuel`; a program that ran out of it can be run again with more.
-    pub fn run(&mut self, sandbox: &mut Sandbox, fuel: &mut Option<u64>, deadline: Option<Instant>) -> Halt {
+    pub fn run(
+        &mut self,
+        sandbox: &mut Sandbox,
+        fuel: &mut Option<u64>,
+        deadline: Option<Instant>,
+    ) -> Halt {
         let Err(halt) = self.run_unflushed(sandbox, fuel, deadline);
         match (self.library.flush(sandbox), halt) {
             (Err(phiber_host::Error::Stop(stop)), Halt::Stop(_)) => stop.into(),
@@ -132,7 +137,8 @@ impl Emulator {
                 let looped = self.registers.pc <= self.current && self.return_stack.len() == depth;
                 *fuel -= u64::from(looped || self.return_stack.len() > depth);
             }
-            let can_be_slow = matches!(opcode, Opcode::Intrinsic | Opcode::Copy | Opcode::Fill | Opcode::Stack);
+            let can_be_slow =
+                matches!(opcode, Opcode::Intrinsic | Opcode::Copy | Opcode::Fill | Opcode::Stack);
             until_poll = until_poll.saturating_sub(if can_be_slow { POLL_INTERVAL / 4 } else { 1 });
             if until_poll == 0 {
                 until_poll = POLL_INTERVAL;
@@ -174,7 +180,8 @@ impl Emulator {
     /// Each active procedure with the instruction that it is at, innermost first.
     pub fn backtrace(&self) -> impl Iterator<Item = (u32, u32)> {
         let frames = self.return_stack.iter().rev();
-        let places = std::iter::once(self.registers.pc).chain(frames.clone().map(|frame| frame.call_site));
+        let places =
+            std::iter::once(self.registers.pc).chain(frames.clone().map(|frame| frame.call_site));
         frames.map(|frame| frame.procedure).zip(places)
     }
 

@@ -102,7 +102,8 @@ impl Instruction {
 
     /// The signature of the `.enter` at `address`, and the address after it.
     pub fn declaration(code: &[u8], address: u32) -> Option<(Signature, u32)> {
-        let text = code.get(address as usize..)?.strip_prefix(&Opcode::Enter.number().to_be_bytes())?;
+        let text =
+            code.get(address as usize..)?.strip_prefix(&Opcode::Enter.number().to_be_bytes())?;
         let length = text.iter().take(Signature::MAX_PARAMS + 3).position(|&byte| byte == 0)?;
         Some((Signature::parse_declared(&text[..length])?, address + length as u32 + 3))
     }

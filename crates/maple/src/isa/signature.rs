@@ -62,7 +62,8 @@ impl Signature {
             _ => return None,
         };
         let (params, variadic) = params.strip_suffix(b"*").map_or((params, false), |p| (p, true));
-        let params: Vec<_> = params.iter().copied().map(Kind::from_letter).collect::<Option<_>>()?;
+        let params: Vec<_> =
+            params.iter().copied().map(Kind::from_letter).collect::<Option<_>>()?;
         (params.len() <= Self::MAX_PARAMS).then_some(Self { params, variadic, result })
     }
 
@@ -80,7 +81,12 @@ impl Signature {
     pub(crate) fn in_ssa(&self) -> phiber_ir::Signature {
         let further = if self.variadic { &[Type::I32; 2][..] } else { &[] };
         phiber_ir::Signature {
-            params: self.params.iter().map(|kind| kind.ty()).chain(further.iter().copied()).collect(),
+            params: self
+                .params
+                .iter()
+                .map(|kind| kind.ty())
+                .chain(further.iter().copied())
+                .collect(),
             results: self.result.map(Kind::ty).into_iter().collect(),
         }
     }

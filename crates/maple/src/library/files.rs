@@ -8,7 +8,8 @@ use super::stream::Stream;
 use super::{Call, Result};
 
 fn parse_mode(mode: &[u8]) -> std::result::Result<Open, Errno> {
-    let (&first, rest) = mode.split_first().filter(|mode| b"rwa".contains(mode.0)).ok_or(Errno::Inval)?;
+    let (&first, rest) =
+        mode.split_first().filter(|mode| b"rwa".contains(mode.0)).ok_or(Errno::Inval)?;
     let both = rest.contains(&b'+');
     Ok(Open {
         read: first == b'r' || both,
@@ -20,7 +21,11 @@ fn parse_mode(mode: &[u8]) -> std::result::Result<Open, Errno> {
     })
 }
 
-fn open_stream(sandbox: &mut Sandbox, path: &[u8], how: Open) -> std::result::Result<Stream, Errno> {
+fn open_stream(
+    sandbox: &mut Sandbox,
+    path: &[u8],
+    how: Open,
+) -> std::result::Result<Stream, Errno> {
     let fd = sandbox.open(path, how)?;
     if how.append && !how.read {
         // This is only for `ftell`, which a pipe cannot answer anyway.
@@ -60,7 +65,9 @@ pub(super) fn freopen(call: &mut Call) -> Result<u64> {
     if call.words[0] == 0 && path.is_empty() {
         return Ok(slot.as_ref().map(|_| number).ok_or(Errno::Badf)?.into());
     }
-    if let Some(Err(phiber_host::Error::Stop(stop))) = slot.take().map(|old| old.close(call.sandbox)) {
+    if let Some(Err(phiber_host::Error::Stop(stop))) =
+        slot.take().map(|old| old.close(call.sandbox))
+    {
         return Err(stop.into());
     }
     *slot = Some(open_stream(call.sandbox, path, parse_mode(mode)?)?);
@@ -88,7 +95,8 @@ pub(super) fn rename(call: &mut Call) -> Result<u64> {
 pub(super) fn stat(call: &mut Call) -> Result<u64> {
     let [path, to, follow, ..] = call.words;
     let path = call.memory.string(path)?;
-    let stat = if follow == 0 { call.sandbox.stat_link(path)? } else { call.sandbox.stat_path(path)? };
+    let stat =
+        if follow == 0 { call.sandbox.stat_link(path)? } else { call.sandbox.stat_path(path)? };
     let mode = match stat.file_type {
         FileType::Unknown => 0o010000,
         FileType::CharacterDevice => 0o020000,

@@ -176,7 +176,8 @@ impl Formatter<'_, '_> {
 
     fn integer(&mut self, how: Conversion, letter: u8) -> Result<()> {
         let unused = u64::BITS - how.bits;
-        let raised = if how.bits == 64 { self.two_words()? } else { u64::from(self.word()?) << unused };
+        let raised =
+            if how.bits == 64 { self.two_words()? } else { u64::from(self.word()?) << unused };
         let (prefix, size) = match (letter, raised.cast_signed() >> unused) {
             (b'd' | b'i', value) => (if value < 0 { "-" } else { how.plus }, value.unsigned_abs()),
             (b'x', value) if how.alternate && value != 0 => ("0x", raised >> unused),
@@ -197,7 +198,8 @@ impl Formatter<'_, '_> {
         if how.zero && !how.left && how.precision.is_none() {
             least = least.max(how.width.saturating_sub(prefix.len()));
         }
-        let zeros = least.saturating_sub(digits.len()).max((letter == b'o' && how.alternate).into());
+        let zeros =
+            least.saturating_sub(digits.len()).max((letter == b'o' && how.alternate).into());
         field(&mut self.out, &how, prefix, zeros, digits, 0, "")
     }
 
@@ -209,10 +211,15 @@ impl Formatter<'_, '_> {
             prefix += if style == b'a' { "0x" } else { "" };
             floats::digits(value.abs(), style, how.precision, how.alternate)
         } else {
-            Digits { digits: if value.is_nan() { "nan" } else { "inf" }.into(), ..Digits::default() }
+            Digits {
+                digits: if value.is_nan() { "nan" } else { "inf" }.into(),
+                ..Digits::default()
+            }
         };
         if letter != style {
-            [&mut prefix, &mut digits, &mut exponent].map(|text| text.make_ascii_uppercase());
+            for text in [&mut prefix, &mut digits, &mut exponent] {
+                text.make_ascii_uppercase();
+            }
         }
         let length = prefix.len() + digits.len() + zeros + exponent.len();
         let pads = how.zero && !how.left && value.is_finite();

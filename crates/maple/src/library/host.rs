@@ -49,7 +49,13 @@ impl HostCall {
     }
 
     /// Calls it with arguments of its type, and gives the bits of its result, if it has one.
-    pub fn call(self, arguments: &[Bits], library: &mut Library, memory: &mut [u8], sandbox: &mut Sandbox) -> Result<u64, Halt> {
+    pub fn call(
+        self,
+        arguments: &[Bits],
+        library: &mut Library,
+        memory: &mut [u8],
+        sandbox: &mut Sandbox,
+    ) -> Result<u64, Halt> {
         Ok(match self {
             Self::Start => library.start(arguments[0] as u32, memory, sandbox)?.into(),
             Self::Shortfall => library.shortfall(arguments[0] as u32, memory).into(),
@@ -57,7 +63,9 @@ impl HostCall {
                 let (signal, handler) = library.take_signal(sandbox).unwrap_or_default();
                 u64::from(signal) | u64::from(handler) << 32
             }
-            Self::Intrinsic(intrinsic) => library.invoke(intrinsic, to_words(intrinsic, arguments), memory, sandbox)?,
+            Self::Intrinsic(intrinsic) => {
+                library.invoke(intrinsic, to_words(intrinsic, arguments), memory, sandbox)?
+            }
         })
     }
 }

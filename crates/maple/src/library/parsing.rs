@@ -104,7 +104,8 @@ fn exponent(text: &[u8], letter: &str) -> (i64, usize) {
     let Some(rest) = strip(text, letter) else { return (0, 0) };
     let signs = usize::from(matches!(rest.first(), Some(b'-' | b'+')));
     let digits = &rest[signs..][..count(&rest[signs..], u8::is_ascii_digit)];
-    let size = digits.iter().fold(0, |size, digit| (size * 10 + i64::from(digit - b'0')).min(1 << 40));
+    let size =
+        digits.iter().fold(0, |size, digit| (size * 10 + i64::from(digit - b'0')).min(1 << 40));
     let length = if digits.is_empty() { 0 } else { 1 + signs + digits.len() };
     (if rest.first() == Some(&b'-') { -size } else { size }, length)
 }

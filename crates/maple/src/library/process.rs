@@ -31,7 +31,8 @@ pub(super) struct Process {
 
 impl Process {
     pub fn take_signal(&mut self, sandbox: &mut Sandbox) -> Option<(u32, u32)> {
-        let signal = self.raised.take().or_else(|| sandbox.take_interrupt().then_some(INTERRUPT))?;
+        let signal =
+            self.raised.take().or_else(|| sandbox.take_interrupt().then_some(INTERRUPT))?;
         let handler = self.handlers[signal as usize];
         (handler > IGNORE).then_some((signal, handler))
     }
@@ -42,7 +43,12 @@ impl Library {
     ///
     /// `argc` and `argv` go to `base`. After the stack come `errno`, the argument pointers, the
     /// arguments and the environment. The heap starts where memory now ends.
-    pub(crate) fn start(&mut self, base: u32, memory: &mut [u8], sandbox: &Sandbox) -> std::result::Result<u32, Trap> {
+    pub(crate) fn start(
+        &mut self,
+        base: u32,
+        memory: &mut [u8],
+        sandbox: &Sandbox,
+    ) -> std::result::Result<u32, Trap> {
         let count = sandbox.args().len();
         let mut text = vec![0; 4 + 4 * (count + 1)];
         let mut offsets = Vec::new();
@@ -61,7 +67,8 @@ impl Library {
         }
         memory.write(base, [count as u32, limit + 4].map(u32::to_le_bytes).as_flattened())?;
         let environment = offsets.get(count).map_or(0, |offset| limit + offset);
-        self.process = Process { errno: Some(limit), environment, heap, brk: heap, ..Process::default() };
+        self.process =
+            Process { errno: Some(limit), environment, heap, brk: heap, ..Process::default() };
         Ok(limit)
     }
 
@@ -108,7 +115,7 @@ pub(super) fn machine_only(_: &mut Call) -> Result<u64> {
     Err(Fault::IllegalInstruction.into())
 }
 
-fn handler<'a>(process: &'a mut Process, signal: u32) -> Result<&'a mut u32> {
+fn handler(process: &mut Process, signal: u32) -> Result<&mut u32> {
     Ok(process.handlers.get_mut(signal as usize).filter(|_| signal != 0).ok_or(Errno::Inval)?)
 }
 

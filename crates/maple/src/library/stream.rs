@@ -101,7 +101,8 @@ impl Streams {
 
     /// Flushes every stream, even after one has failed.
     pub fn flush(&mut self, sandbox: &mut Sandbox) -> Result<()> {
-        let results: Vec<_> = self.0.iter_mut().flatten().map(|stream| stream.flush(sandbox)).collect();
+        let results: Vec<_> =
+            self.0.iter_mut().flatten().map(|stream| stream.flush(sandbox)).collect();
         results.into_iter().collect()
     }
 }

@@ -8,8 +8,8 @@
 use std::collections::{BTreeMap, HashMap};
 
 use phiber_ir::{
-    self as ir, Bytes, Data, Elements, Entity, Export, Expression, FunctionId, Global, GlobalId, Limits,
-    MessageId, Module, PAGE_SIZE, Step, Table, TableId, TagId, Type,
+    self as ir, Bytes, Data, Elements, Entity, Export, Expression, FunctionId, Global, GlobalId,
+    Limits, MessageId, Module, PAGE_SIZE, Step, Table, TableId, TagId, Type,
 };
 
 use crate::image::{Survey, Uses};
@@ -50,7 +50,9 @@ impl Role {
     pub fn address(self) -> Option<u32> {
         match self {
             Self::Start | Self::Dispatch | Self::Signal => None,
-            Self::General(at) | Self::Declared(at) | Self::Counted(at, _) | Self::Entry(at) => Some(at),
+            Self::General(at) | Self::Declared(at) | Self::Counted(at, _) | Self::Entry(at) => {
+                Some(at)
+            }
         }
     }
 }
@@ -118,7 +120,8 @@ impl Catalog {
         let imports = import(&mut module, &survey);
         let mut declarer = Declarer { module, roles: HashMap::new() };
         let start = declarer.words(Role::Start, 0);
-        let (dispatch, signal) = (declarer.words(Role::Dispatch, 3), declarer.words(Role::Signal, 1));
+        let (dispatch, signal) =
+            (declarer.words(Role::Dispatch, 3), declarer.words(Role::Signal, 1));
         let procedures: BTreeMap<_, _> = (survey.procedures.iter())
             .map(|(&address, uses)| (address, declarer.procedure(image, address, uses)))
             .collect();
@@ -130,12 +133,16 @@ impl Catalog {
         module.exports.push(Export { name: "_start".into(), entity: Entity::Function(start) });
         add_memory(&mut module, image);
 
-        let pointed_to = || procedures.iter().filter(|(address, _)| survey.procedures[address].address_taken);
+        let pointed_to =
+            || procedures.iter().filter(|(address, _)| survey.procedures[address].address_taken);
         let (table, table_signatures) = add_table(&mut module, pointed_to());
-        let jumps = [Intrinsic::Setjmp, Intrinsic::Longjmp].iter().any(|i| survey.intrinsics.contains(i));
+        let jumps =
+            [Intrinsic::Setjmp, Intrinsic::Longjmp].iter().any(|i| survey.intrinsics.contains(i));
         let catalog = Self {
             globals: add_globals(&mut module),
-            messages: Fault::OWN.map(|fault| (fault, module.messages.push(fault.to_string()))).into(),
+            messages: Fault::OWN
+                .map(|fault| (fault, module.messages.push(fault.to_string())))
+                .into(),
             jump: jumps.then(|| {
                 let fields = module.signatures.intern(ir::Signature::new(&[Type::I32; 5], &[]));
                 module.tags.push(fields)
@@ -161,7 +168,10 @@ impl Catalog {
     }
 
     pub fn declared(&self, address: u32) -> Option<(&Signature, FunctionId)> {
-        self.procedures[&address].declared.as_ref().map(|(signature, function)| (signature, *function))
+        self.procedures[&address]
+            .declared
+            .as_ref()
+            .map(|(signature, function)| (signature, *function))
     }
 
     pub fn fault(&self, fault: Fault) -> ir::Fault {
@@ -197,7 +207,9 @@ impl Declarer {
             (signature, function)
         });
         let counts = uses.counts.range(..=MAX_COUNTED).filter(|_| declared.is_none());
-        let counted = counts.map(|&count| (count, self.words(Role::Counted(address, count), 1 + count))).collect();
+        let counted = counts
+            .map(|&count| (count, self.words(Role::Counted(address, count), 1 + count)))
+            .collect();
         Procedure { general: self.words(Role::General(address), 2), declared, counted }
     }
 }
@@ -205,8 +217,10 @@ impl Declarer {
 fn import(module: &mut Module, survey: &Survey) -> HashMap<HostCall, FunctionId> {
     use Intrinsic::{Abs, Exit, Longjmp, Memcpy, Memmove, Memset, Setjmp};
     let used = survey.intrinsics.iter().copied();
-    let called = used.filter(|used| !matches!(used, Abs | Exit | Longjmp | Memcpy | Memmove | Memset | Setjmp));
-    let calls = [HostCall::Start, HostCall::Shortfall, HostCall::TakeSignal, HostCall::Intrinsic(Exit)];
+    let called = used
+        .filter(|used| !matches!(used, Abs | Exit | Longjmp | Memcpy | Memmove | Memset | Setjmp));
+    let calls =
+        [HostCall::Start, HostCall::Shortfall, HostCall::TakeSignal, HostCall::Intrinsic(Exit)];
     (calls.into_iter().chain(called.map(HostCall::Intrinsic)))
         .map(|call| (call, module.import_function(HostCall::MODULE, call.name(), call.signature())))
         .collect()
@@ -219,7 +233,8 @@ fn word(value: u32) -> Expression {
 fn add_memory(module: &mut Module, image: &Image) {
     let pages = image.stack_base().div_ceil(PAGE_SIZE);
     module.memory = Some(Limits { initial: pages, maximum: Some(MAX_PAGES) });
-    let chunks: Vec<_> = image.bytes.chunks(GAP).map(|chunk| chunk.iter().any(|&byte| byte != 0)).collect();
+    let chunks: Vec<_> =
+        image.bytes.chunks(GAP).map(|chunk| chunk.iter().any(|&byte| byte != 0)).collect();
     let mut start = 0;
     for run in chunks.chunk_by(PartialEq::eq) {
         let end = image.bytes.len().min(start + GAP * run.len());
@@ -233,7 +248,11 @@ fn add_memory(module: &mut Module, image: &Image) {
 
 fn add_globals(module: &mut Module) -> Globals {
     let mut global = |ty| {
-        module.globals.push(Global { ty, mutable: true, initial: Some(Expression::constant(ty, 0)) })
+        module.globals.push(Global {
+            ty,
+            mutable: true,
+            initial: Some(Expression::constant(ty, 0)),
+        })
     };
     Globals {
         top: global(Type::I32),
@@ -258,11 +277,17 @@ fn add_table<'a>(
         members.clear();
     }
     let initial = members.last().map_or(0, |(address, _)| (address >> TABLE_SHIFT) + 1);
-    let table = module.tables.push(Table { element: Type::FuncRef, limits: Limits { initial, maximum: None } });
+    let table = module
+        .tables
+        .push(Table { element: Type::FuncRef, limits: Limits { initial, maximum: None } });
     let mut signatures = BTreeMap::new();
     for (address, (signature, function)) in members {
         let place = Some((table, word(address >> TABLE_SHIFT)));
-        module.elements.push(Elements { ty: Type::FuncRef, items: vec![Step::Function(*function)], place });
+        module.elements.push(Elements {
+            ty: Type::FuncRef,
+            items: vec![Step::Function(*function)],
+            place,
+        });
         signatures.entry(module.functions[*function]).or_insert_with(|| signature.clone());
     }
     (table, signatures.into_iter().map(|(id, signature)| (signature, id)).collect())

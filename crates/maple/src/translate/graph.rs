@@ -46,7 +46,9 @@ impl Step {
 fn read(code: &[u8], address: u32) -> Option<(Instruction, u32, Branches)> {
     let (instruction, next) = Instruction::decode(code, address)?;
     let branches = match instruction.opcode {
-        Opcode::Intrinsic if Intrinsic::from_number(instruction.operands[0])? == Intrinsic::Setjmp => {
+        Opcode::Intrinsic
+            if Intrinsic::from_number(instruction.operands[0])? == Intrinsic::Setjmp =>
+        {
             Branches::Always(next)
         }
         _ => instruction.branches(code, next)?,
@@ -82,10 +84,14 @@ impl Graph {
             let (first, mut end) = (graph.steps.len(), address);
             let exit = loop {
                 let Some((instruction, next, branches)) = read(code, end) else { break None };
-                instruction.expand(&mut |instruction| graph.steps.push(Step { instruction, address: end }));
+                instruction.expand(&mut |instruction| {
+                    graph.steps.push(Step { instruction, address: end })
+                });
                 end = next;
                 match branches {
-                    Branches::Next if leaders.contains(&next) => break Some(Branches::Always(next)),
+                    Branches::Next if leaders.contains(&next) => {
+                        break Some(Branches::Always(next));
+                    }
                     Branches::Next => {}
                     branches => break Some(branches),
                 }

@@ -11,7 +11,7 @@ mod plan;
 mod support;
 
 use std::collections::HashSet;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use phiber_ir::{Builder, Code, Function, FunctionId, Location, Module, Position};
 
@@ -23,26 +23,36 @@ use plan::Plan;
 
 /// The bodies of a translated image. A [`Position`] in one is the address of an instruction.
 pub struct MapleCode {
-    image: Arc<Image>,
+    image: Image,
     catalog: Catalog,
     /// The undeclared procedures, each with a count of arguments, whose frames can leave memory.
     contained: OnceLock<HashSet<(u32, u32)>>,
 }
 
 /// Declares the module for an image. It imports [`HostCall`](crate::HostCall)s.
-pub fn translate(image: Arc<Image>) -> (Module, MapleCode) {
+pub fn translate(image: Image) -> (Module, MapleCode) {
     let (module, catalog) = Catalog::new(&image);
     (module, MapleCode { image, catalog, contained: OnceLock::new() })
 }
 
 impl MapleCode {
+    /// A function that stands for the procedure at `address`, for naming it in a backtrace.
+    pub fn function_at(&self, address: u32) -> Option<FunctionId> {
+        let procedure = self.catalog.procedures.get(&address)?;
+        Some(procedure.declared.as_ref().map_or(procedure.general, |&(_, function)| function))
+    }
+
     fn procedure(&self, builder: &mut Builder, address: u32, convention: Convention) {
         let graph = Graph::new(&self.image.bytes, address);
         let plan = match convention {
             Convention::Declared(signature) => Plan::declared(&graph, signature),
             Convention::Counted { count, .. } => {
-                let contained = self.contained.get_or_init(|| plan::contained(&self.image, &self.catalog));
-                contained.contains(&(address, count)).then(|| Plan::undeclared(&graph, count)).flatten()
+                let contained =
+                    self.contained.get_or_init(|| plan::contained(&self.image, &self.catalog));
+                contained
+                    .contains(&(address, count))
+                    .then(|| Plan::undeclared(&graph, count))
+                    .flatten()
             }
             Convention::InMemory => None,
         };
@@ -65,13 +75,23 @@ impl Code for MapleCode {
                 self.procedure(&mut builder, address, Convention::Declared(signature));
             }
             Role::Counted(address, count) => {
-                self.procedure(&mut builder, address, Convention::Counted { count, is_entry: false });
+                self.procedure(
+                    &mut builder,
+                    address,
+                    Convention::Counted { count, is_entry: false },
+                );
             }
             Role::Entry(address) => {
-                self.procedure(&mut builder, address, Convention::Counted { count: 2, is_entry: true });
+                self.procedure(
+                    &mut builder,
+                    address,
+                    Convention::Counted { count: 2, is_entry: true },
+                );
             }
             Role::General(address) => match catalog.declared(address) {
-                Some((signature, declared)) => support::adapter(&mut builder, catalog, signature, declared),
+                Some((signature, declared)) => {
+                    support::adapter(&mut builder, catalog, signature, declared)
+                }
                 None => self.procedure(&mut builder, address, Convention::InMemory),
             },
         }

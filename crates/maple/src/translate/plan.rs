@@ -135,7 +135,11 @@ pub(super) fn contained(image: &Image, catalog: &Catalog) -> HashSet<(u32, u32)>
 }
 
 impl<'a> Planner<'a> {
-    fn new(graph: &'a Graph, signature: Option<&'a Signature>, params: impl Iterator<Item = Type>) -> Self {
+    fn new(
+        graph: &'a Graph,
+        signature: Option<&'a Signature>,
+        params: impl Iterator<Item = Type>,
+    ) -> Self {
         let (mut size, mut accesses) = (0, Vec::new());
         for ty in params {
             accesses.push((size, Cell { size: ty.size(), ty }));
@@ -156,7 +160,8 @@ impl<'a> Planner<'a> {
             public: 0..0,
             exposed: HashSet::new(),
             accesses,
-            opening: (0..graph.blocks.len()).all(|block| graph.successors(block).all(|to| to != graph.entry)),
+            opening: (0..graph.blocks.len())
+                .all(|block| graph.successors(block).all(|to| to != graph.entry)),
         }
     }
 
@@ -204,17 +209,25 @@ impl<'a> Planner<'a> {
                 (0, 0)
             }
             Meaning::Constant(ty) => (0, words(ty)),
-            Meaning::Apply(op) => (op.operands().iter().map(|operand| words(operand.ty)).sum(), words(op.result())),
+            Meaning::Apply(op) => {
+                (op.operands().iter().map(|operand| words(operand.ty)).sum(), words(op.result()))
+            }
             Meaning::With(..) => (1, 1),
             Meaning::Shuffle(count, order) => {
                 let popped = self.stack.split_off(self.stack.len().checked_sub(count.into())?);
                 self.stack.extend(order.iter().map(|&index| popped[usize::from(index)]));
                 (0, 0)
             }
-            Meaning::Read(load) => return self.access(Cell { size: load.size(), ty: load.ty() }, false),
-            Meaning::Write(store) => return self.access(Cell { size: store.size(), ty: store.ty() }, true),
+            Meaning::Read(load) => {
+                return self.access(Cell { size: load.size(), ty: load.ty() }, false);
+            }
+            Meaning::Write(store) => {
+                return self.access(Cell { size: store.size(), ty: store.ty() }, true);
+            }
             _ => match opcode {
-                Opcode::Call | Opcode::CallIndirect | Opcode::Intrinsic => return self.call(instruction),
+                Opcode::Call | Opcode::CallIndirect | Opcode::Intrinsic => {
+                    return self.call(instruction);
+                }
                 Opcode::Stack => return self.reserve(),
                 Opcode::Enter => return self.enter(index, operand, second),
                 Opcode::Pick => {
@@ -232,9 +245,19 @@ impl<'a> Planner<'a> {
                 Opcode::Select => (3, 1),
                 Opcode::Copy | Opcode::Fill => (3, 0),
                 Opcode::ReturnWide => (2, 0),
-                Opcode::Return | Opcode::Goto | Opcode::Case | Opcode::Default | Opcode::End | Opcode::Trap => (0, 0),
-                Opcode::ReturnValue | Opcode::Release | Opcode::If | Opcode::IfZero | Opcode::WhileFor
-                | Opcode::Switch | Opcode::FastSwitch => (1, 0),
+                Opcode::Return
+                | Opcode::Goto
+                | Opcode::Case
+                | Opcode::Default
+                | Opcode::End
+                | Opcode::Trap => (0, 0),
+                Opcode::ReturnValue
+                | Opcode::Release
+                | Opcode::If
+                | Opcode::IfZero
+                | Opcode::WhileFor
+                | Opcode::Switch
+                | Opcode::FastSwitch => (1, 0),
                 _ => unreachable!("{opcode:?} has a meaning in the table, or is not simple"),
             },
         };
@@ -249,13 +272,18 @@ impl<'a> Planner<'a> {
         let variadic = self.signature.is_some_and(|signature| signature.variadic);
         // A pointer just outside the public locals is not an address of the private ones.
         let moved = |from: u32, by: u32| {
-            Some(from.wrapping_add(by)).filter(|to| self.public.contains(to) == self.public.contains(&from))
+            Some(from.wrapping_add(by))
+                .filter(|to| self.public.contains(to) == self.public.contains(&from))
         };
         let (pops, offset) = match (opcode, &self.stack[..]) {
-            (Opcode::FrameAdd, &[.., Constant(offset)]) => (1, self.argument_bytes.wrapping_add(offset)),
+            (Opcode::FrameAdd, &[.., Constant(offset)]) => {
+                (1, self.argument_bytes.wrapping_add(offset))
+            }
             (Opcode::ArgAdd, &[.., Constant(offset)]) if !variadic => (1, offset),
             (Opcode::Add, &[.., Address(from), Constant(by)]) => (2, moved(from, by)?),
-            (Opcode::ScaleAdd, &[.., Address(from), Constant(by)]) => (2, moved(from, by.wrapping_mul(4))?),
+            (Opcode::ScaleAdd, &[.., Address(from), Constant(by)]) => {
+                (2, moved(from, by.wrapping_mul(4))?)
+            }
             (Opcode::Increment, &[.., Address(from)]) => (1, moved(from, 1)?),
             (Opcode::WordUp, &[.., Address(from)]) => (1, moved(from, 4)?),
             _ => return None,

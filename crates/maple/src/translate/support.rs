@@ -70,7 +70,8 @@ impl Shorthand for Builder<'_> {
     fn stored_words(&mut self, address: Value, count: Value, wanted: u32) -> Vec<Value> {
         let zero = self.number(0u32);
         let word = |index: u32| {
-            let (given, own) = (self.apply(Op::I32GtU, count, index), self.plus(address, 4 * index));
+            let (given, own) =
+                (self.apply(Op::I32GtU, count, index), self.plus(address, 4 * index));
             let safe = self.select(given, own, address);
             let word = self.load(Load::I32, safe, 0);
             self.select(given, word, zero)
@@ -80,7 +81,9 @@ impl Shorthand for Builder<'_> {
 
     fn search(&mut self, value: Value, cases: &[(i32, Block)], default: Block) {
         match *cases {
-            [(low, _), _, _, .., (high, _)] if u64::from(high.abs_diff(low)) < 8 * cases.len() as u64 => {
+            [(low, _), _, _, .., (high, _)]
+                if u64::from(high.abs_diff(low)) < 8 * cases.len() as u64 =>
+            {
                 // A table that starts at 0 saves the subtraction.
                 let low = if (0..=8).contains(&low) { 0 } else { low };
                 let mut targets = vec![default; high.abs_diff(low) as usize + 1];
@@ -92,7 +95,8 @@ impl Shorthand for Builder<'_> {
             }
             [_, _, _, _, _, ..] => {
                 let (below, above) = cases.split_at(cases.len() / 2);
-                let (is_above, upper) = (self.apply(Op::I32GeS, value, above[0].0.cast_unsigned()), self.block());
+                let (is_above, upper) =
+                    (self.apply(Op::I32GeS, value, above[0].0.cast_unsigned()), self.block());
                 self.jump_if(is_above, upper);
                 self.search(value, below, default);
                 self.switch_to(upper);
@@ -121,7 +125,8 @@ pub(super) fn start(b: &mut Builder, catalog: &Catalog) {
     let globals = catalog.globals;
     grow_for_stack(b);
     let base = b.number(catalog.stack_base);
-    let limit = call_for_value(b, import(catalog, HostCall::Start), &[base]).expect("it gives the limit");
+    let limit =
+        call_for_value(b, import(catalog, HostCall::Start), &[base]).expect("it gives the limit");
     b.global_set(globals.limit, limit);
     b.global_set(globals.stack_end, limit);
     b.global_set(globals.top, base);
@@ -158,20 +163,23 @@ fn grow_for_stack(b: &mut Builder) {
     let wanted = b.get(pages);
     let half = b.apply(Op::I32ShrU, wanted, 1);
     b.set(pages, half);
-    let old = call_for_value(b, Callee::Service(Service::MemoryGrow), &[wanted]).expect("it answers");
+    let old =
+        call_for_value(b, Callee::Service(Service::MemoryGrow), &[wanted]).expect("it answers");
     let refused = b.apply(Op::I32Eq, old, u32::MAX);
     b.jump_if(refused, again);
 }
 
 /// Grows memory by what `sbrk(amount)` needs. If that is refused, `sbrk` finds out and fails.
 pub(super) fn grow_for_sbrk(b: &mut Builder, catalog: &Catalog, amount: Value) {
-    let pages = call_for_value(b, import(catalog, HostCall::Shortfall), &[amount]).expect("it answers");
+    let pages =
+        call_for_value(b, import(catalog, HostCall::Shortfall), &[amount]).expect("it answers");
     b.call(Callee::Service(Service::MemoryGrow), &[pages]);
 }
 
 /// Carries on only if the exception that was caught is a `longjmp`.
 pub(super) fn pass_on_other_exceptions(b: &mut Builder, tag: phiber_ir::TagId) {
-    let is_jump = call_for_value(b, Callee::Service(Service::CaughtIs(tag)), &[]).expect("it answers");
+    let is_jump =
+        call_for_value(b, Callee::Service(Service::CaughtIs(tag)), &[]).expect("it answers");
     rethrow_unless(b, is_jump);
 }
 
@@ -198,7 +206,12 @@ fn load_arguments(b: &mut Builder, signature: &Signature, ap: Value, count: Valu
 }
 
 /// The general function of a declared procedure.
-pub(super) fn adapter(b: &mut Builder, catalog: &Catalog, signature: &Signature, declared: FunctionId) {
+pub(super) fn adapter(
+    b: &mut Builder,
+    catalog: &Catalog,
+    signature: &Signature,
+    declared: FunctionId,
+) {
     let (ap, fp) = (b.param(0), b.param(1));
     let bytes = b.op(Op::I32Sub, &[fp, ap]);
     let count = b.apply(Op::I32ShrU, bytes, 2);
@@ -212,7 +225,8 @@ pub(super) fn adapter(b: &mut Builder, catalog: &Catalog, signature: &Signature,
 }
 
 pub(super) fn dispatch(b: &mut Builder, catalog: &Catalog) {
-    let mut cases: Vec<_> = catalog.procedures.keys().map(|&address| (address.cast_signed(), b.block())).collect();
+    let mut cases: Vec<_> =
+        catalog.procedures.keys().map(|&address| (address.cast_signed(), b.block())).collect();
     cases.sort_unstable();
     let unknown = b.block();
     b.search(b.param(0), &cases, unknown);
@@ -235,7 +249,8 @@ pub(super) fn signal(b: &mut Builder, catalog: &Catalog) {
     let (fp, limit) = (b.plus(ap, 4), b.global_get(globals.limit));
     b.trap_above(fp, limit);
     b.store(Store::I32, ap, 0, number);
-    let saved = [globals.top, globals.value, globals.wide_value].map(|global| (global, b.global_get(global)));
+    let saved = [globals.top, globals.value, globals.wide_value]
+        .map(|global| (global, b.global_get(global)));
     b.call(Callee::Function(catalog.dispatch), &[handler, ap, fp]);
     saved.into_iter().for_each(|(global, value)| b.global_set(global, value));
     b.switch_to(done);

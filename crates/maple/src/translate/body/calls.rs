@@ -30,7 +30,9 @@ impl Body<'_, '_> {
         let pointer = (opcode == Opcode::CallIndirect).then(|| self.pop(Type::I32));
         let known = match fact {
             Fact::Count(count) => Some(count),
-            _ => self.b.bits_of(count).map(|count| count as u32).filter(|&count| count <= MAX_POPPED),
+            _ => {
+                self.b.bits_of(count).map(|count| count as u32).filter(|&count| count <= MAX_POPPED)
+            }
         };
         let arguments = match known {
             Some(count) => Arguments::Words(self.pop_words(count)),
@@ -42,7 +44,9 @@ impl Body<'_, '_> {
         self.settle();
         match (pointer, Intrinsic::from_number(target)) {
             (Some(pointer), _) => self.call_pointer(pointer, &arguments),
-            (None, Some(intrinsic)) if opcode == Opcode::Intrinsic => self.intrinsic(intrinsic, &arguments, after),
+            (None, Some(intrinsic)) if opcode == Opcode::Intrinsic => {
+                self.intrinsic(intrinsic, &arguments, after)
+            }
             _ => self.call_procedure(target, &arguments),
         }
     }
@@ -70,7 +74,8 @@ impl Body<'_, '_> {
                 [top, self.b.number(words.len() as u32)]
             }
             &Arguments::Stored(count) => {
-                let (enough, zero) = (self.b.apply(Op::I32GeU, count, skipped), self.b.number(0u32));
+                let (enough, zero) =
+                    (self.b.apply(Op::I32GeU, count, skipped), self.b.number(0u32));
                 let rest = self.b.apply(Op::I32Sub, count, skipped);
                 [self.b.plus(top, 4 * skipped), self.b.select(enough, rest, zero)]
             }
@@ -160,17 +165,25 @@ impl Body<'_, '_> {
         let mut result_type = None;
         if let (Arguments::Words(words), true) = (arguments, self.is_declared()) {
             let types = self.types(words);
-            let suits = |signature: &Signature| signature.params.iter().map(|kind| kind.ty()).eq(types.iter().copied());
-            let mut guesses: Vec<_> = catalog.table_signatures.iter().filter(|(signature, _)| suits(signature)).collect();
+            let suits = |signature: &Signature| {
+                signature.params.iter().map(|kind| kind.ty()).eq(types.iter().copied())
+            };
+            let mut guesses: Vec<_> =
+                catalog.table_signatures.iter().filter(|(signature, _)| suits(signature)).collect();
             let used = self.next_result_size();
-            guesses.sort_by_key(|(signature, _)| signature.result.map(|kind| kind.ty().size()) != used);
+            guesses.sort_by_key(|(signature, _)| {
+                signature.result.map(|kind| kind.ty().size()) != used
+            });
             for (signature, id) in guesses.into_iter().take(MAX_GUESSES) {
                 let other = self.b.block();
                 let header = Instruction::header(signature);
-                for offset in (0..header.len()).step_by(4).map(|offset| offset.min(header.len() - 4)) {
+                for offset in
+                    (0..header.len()).step_by(4).map(|offset| offset.min(header.len() - 4))
+                {
                     let expected = header[offset..].first_chunk().copied().map(u32::from_le_bytes);
                     let found = self.b.load(Load::I32, pointer, offset as u32);
-                    let differs = self.b.apply(Op::I32Ne, found, expected.expect("it is in the header"));
+                    let differs =
+                        self.b.apply(Op::I32Ne, found, expected.expect("it is in the header"));
                     self.b.jump_if(differs, other);
                 }
                 let mut values = self.typed_arguments(signature, arguments);
@@ -206,13 +219,18 @@ impl Body<'_, '_> {
         let result = match intrinsic {
             Intrinsic::Memcpy | Intrinsic::Memmove | Intrinsic::Memset => {
                 let operands = operands();
-                if intrinsic == Intrinsic::Memset { self.fill(operands) } else { self.copy(operands) }
+                if intrinsic == Intrinsic::Memset {
+                    self.fill(operands)
+                } else {
+                    self.copy(operands)
+                }
                 Some(self.integer(operands[0]))
             }
             Intrinsic::Abs => {
                 let operand = operands()[0];
                 let (x, zero) = (self.integer(operand), self.b.number(0u32));
-                let (negative, negated) = (self.b.op(Op::I32LtS, &[x, zero]), self.b.op(Op::I32Sub, &[zero, x]));
+                let (negative, negated) =
+                    (self.b.op(Op::I32LtS, &[x, zero]), self.b.op(Op::I32Sub, &[zero, x]));
                 Some(self.b.select(negative, negated, x))
             }
             Intrinsic::Setjmp | Intrinsic::Longjmp => {

@@ -23,10 +23,13 @@ impl Body<'_, '_> {
         match (address, self.plan) {
             (Word::Address(offset), Some(plan)) => match (plan.cell(offset), self.base) {
                 (Some((start, cell)), _) => {
-                    let variable = *self.cells.entry(start).or_insert_with(|| self.b.variable(cell.ty));
+                    let variable =
+                        *self.cells.entry(start).or_insert_with(|| self.b.variable(cell.ty));
                     Place::Cell(variable, cell, offset - start)
                 }
-                (None, Some((from, base))) if offset < plan.size => Place::Memory(base, offset - from),
+                (None, Some((from, base))) if offset < plan.size => {
+                    Place::Memory(base, offset - from)
+                }
                 (None, _) => Place::Pushed((offset - plan.size) as usize / 4),
             },
             (Word::Sum { base, offset, .. }, _) => Place::Memory(base, offset),
@@ -36,7 +39,8 @@ impl Body<'_, '_> {
 
     /// Whether an access may touch words of the stack that are being held.
     fn may_reach_stack(&self, address: Value, offset: u32, size: u32) -> bool {
-        let end = self.b.bits_of(address).map(|start| start + u128::from(offset) + u128::from(size));
+        let end =
+            self.b.bits_of(address).map(|start| start + u128::from(offset) + u128::from(size));
         end.is_none_or(|end| end > self.catalog.stack_base.into())
     }
 
@@ -157,9 +161,11 @@ impl Body<'_, '_> {
             self.b.call(Callee::Service(Service::MemoryCopy), &arguments);
             return;
         };
-        let ((to, to_offset), (from, from_offset)) = (self.block_address(to), self.block_address(from));
-        let loaded: Vec<_> =
-            pieces.map(|(at, load, store)| (at, store, self.b.load(load, from, from_offset + at))).collect();
+        let ((to, to_offset), (from, from_offset)) =
+            (self.block_address(to), self.block_address(from));
+        let loaded: Vec<_> = pieces
+            .map(|(at, load, store)| (at, store, self.b.load(load, from, from_offset + at)))
+            .collect();
         for (at, store, value) in loaded {
             self.b.store(store, to, to_offset + at, value);
         }

@@ -27,7 +27,8 @@ impl Body<'_, '_> {
             }
             Meaning::Push => self.stack.push(Word::Number(operand)),
             Meaning::Constant(ty) => {
-                let constant = self.b.constant(ty, (u64::from(operand) | u64::from(second) << 32).into());
+                let constant =
+                    self.b.constant(ty, (u64::from(operand) | u64::from(second) << 32).into());
                 self.push(constant);
             }
             Meaning::Apply(op) => self.operate(op),
@@ -59,7 +60,9 @@ impl Body<'_, '_> {
 
     fn operate(&mut self, op: Op) {
         match (op, self.stack.last()) {
-            (Op::I32Add, Some(&Word::Number(offset))) if offset <= MAX_OFFSET && self.is_declared() => {
+            (Op::I32Add, Some(&Word::Number(offset)))
+                if offset <= MAX_OFFSET && self.is_declared() =>
+            {
                 self.pop_word();
                 return self.add_offset(offset);
             }
@@ -70,7 +73,8 @@ impl Body<'_, '_> {
             }
             _ => {}
         }
-        let mut operands: Vec<_> = op.operands().iter().rev().map(|operand| self.pop(operand.ty)).collect();
+        let mut operands: Vec<_> =
+            op.operands().iter().rev().map(|operand| self.pop(operand.ty)).collect();
         operands.reverse();
         let result = self.b.op(op, &operands);
         self.push(result);
@@ -88,7 +92,11 @@ impl Body<'_, '_> {
         self.stack.push(word);
     }
 
-    fn special(&mut self, Instruction { opcode, operands: [operand, second] }: Instruction, fact: Fact) {
+    fn special(
+        &mut self,
+        Instruction { opcode, operands: [operand, second] }: Instruction,
+        fact: Fact,
+    ) {
         let limit = self.catalog.globals.limit;
         let result = match opcode {
             Opcode::ScaleAdd => {
@@ -129,7 +137,8 @@ impl Body<'_, '_> {
             Opcode::Select => {
                 let [a, b, condition] = self.pop_array();
                 let ty = self.types(&[a])[0];
-                let (a, b, condition) = (self.value(&[a], ty), self.value(&[b], ty), self.integer(condition));
+                let (a, b, condition) =
+                    (self.value(&[a], ty), self.value(&[b], ty), self.integer(condition));
                 self.b.select(condition, a, b)
             }
             Opcode::Copy | Opcode::Fill => {
@@ -146,7 +155,8 @@ impl Body<'_, '_> {
             }
             Opcode::Mark => self.b.global_get(limit),
             Opcode::Release => {
-                let (mark, end) = (self.pop(Type::I32), self.b.global_get(self.catalog.globals.stack_end));
+                let (mark, end) =
+                    (self.pop(Type::I32), self.b.global_get(self.catalog.globals.stack_end));
                 self.b.trap_above(mark, end);
                 return self.set_limit(mark);
             }

@@ -48,7 +48,8 @@ impl Body<'_, '_> {
             self.b.set(variable, value);
             kept.push(variable);
         }
-        let (b, catcher) = (&mut *self.b, self.catcher.as_mut().expect("the procedure has a `setjmp`"));
+        let (b, catcher) =
+            (&mut *self.b, self.catcher.as_mut().expect("the procedure has a `setjmp`"));
         catcher.sites.push((after, kept));
         let (old, issued) = (b.get(catcher.serial), b.global_get(globals.serials));
         let is_first = b.apply(Op::I32Eq, old, 0);
@@ -64,7 +65,8 @@ impl Body<'_, '_> {
 
     pub(super) fn longjmp(&mut self, buffer: Value, value: Value) {
         let (b, catalog) = (&mut *self.b, self.catalog);
-        let [pc, serial, top, limit] = [0, 4, 8, 12].map(|offset| b.load(Load::I32, buffer, offset));
+        let [pc, serial, top, limit] =
+            [0, 4, 8, 12].map(|offset| b.load(Load::I32, buffer, offset));
         let (base, end) = (b.number(catalog.stack_base), b.global_get(catalog.globals.stack_end));
         let one = b.number(1u32);
         for pair in [[one, serial], [base, top], [top, limit], [limit, end]] {
@@ -82,8 +84,11 @@ impl Body<'_, '_> {
         let (b, globals) = (&mut *self.b, self.catalog.globals);
         b.switch_to(catcher.block);
         pass_on_other_exceptions(b, tag);
-        let fields: Vec<_> = b.call(Callee::Service(Service::CaughtFields(tag)), &[]).values().collect();
-        let [pc, serial, top, limit, value] = fields[..] else { unreachable!("the tag has five fields") };
+        let fields: Vec<_> =
+            b.call(Callee::Service(Service::CaughtFields(tag)), &[]).values().collect();
+        let [pc, serial, top, limit, value] = fields[..] else {
+            unreachable!("the tag has five fields")
+        };
         let own = b.get(catcher.serial);
         let is_own = b.op(Op::I32Eq, &[serial, own]);
         rethrow_unless(b, is_own);
@@ -94,13 +99,15 @@ impl Body<'_, '_> {
         self.set_top(top);
         self.set_result(value);
 
-        let mut cases: Vec<_> = catcher.sites.iter().map(|site| (site.0.cast_signed(), self.b.block())).collect();
+        let mut cases: Vec<_> =
+            catcher.sites.iter().map(|site| (site.0.cast_signed(), self.b.block())).collect();
         let (blocks, unknown) = (cases.clone(), self.b.block());
         cases.sort_unstable();
         self.b.search(pc, &cases, unknown);
         for ((after, kept), (_, block)) in catcher.sites.into_iter().zip(blocks) {
             self.b.switch_to(block);
-            self.stack = kept.into_iter().map(|variable| Word::Whole(self.b.get(variable))).collect();
+            self.stack =
+                kept.into_iter().map(|variable| Word::Whole(self.b.get(variable))).collect();
             let target = self.edge(self.graph.index(after));
             self.b.jump(target);
         }
@@ -118,7 +125,8 @@ impl Body<'_, '_> {
         let own = self.b.variable(Type::I32);
         let turns = self.b.number(TURNS_PER_POLL);
         self.b.set(own, turns);
-        let calls: Vec<_> = (0..graph.steps.len()).filter(|&step| graph.steps[step].is_call()).collect();
+        let calls: Vec<_> =
+            (0..graph.steps.len()).filter(|&step| graph.steps[step].is_call()).collect();
         let calls_before = |step: usize| calls.partition_point(|&call| call < step);
         for (index, block) in graph.blocks.iter().enumerate() {
             for header in graph.successors(index).filter(|&header| header <= index) {

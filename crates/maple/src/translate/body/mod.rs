@@ -120,7 +120,8 @@ impl Body<'_, '_> {
             Convention::Counted { count, .. } => {
                 self.ap = self.b.param(0);
                 self.fp = self.b.plus(self.ap, 4 * count);
-                let arguments: Vec<_> = (1..=count as usize).map(|index| self.b.param(index)).collect();
+                let arguments: Vec<_> =
+                    (1..=count as usize).map(|index| self.b.param(index)).collect();
                 let Some(plan) = self.plan else { return self.keep_in_memory(self.ap, &arguments) };
                 let end = self.b.plus(self.ap, plan.size + 4 * plan.max_depth as u32);
                 self.check_room(end);
@@ -135,7 +136,8 @@ impl Body<'_, '_> {
         for ty in [Type::I32, Type::I64, Type::F32, Type::F64] {
             self.results.insert(ty, self.b.variable(ty));
         }
-        let arguments: Vec<_> = (0..signature.params.len()).map(|index| self.b.param(index)).collect();
+        let arguments: Vec<_> =
+            (0..signature.params.len()).map(|index| self.b.param(index)).collect();
         let callers_top = self.b.global_get(top);
         let mut start = callers_top;
         (self.ap, self.fp) = (start, self.b.plus(start, 4 * signature.words()));
@@ -196,7 +198,9 @@ impl Body<'_, '_> {
                 self.b.at(Position(block.end));
                 self.fail(Fault::IllegalInstruction);
             }
-            Some(Branches::Next | Branches::Nowhere) if self.b.is_open() => self.fail(Trap::Unreachable.into()),
+            Some(Branches::Next | Branches::Nowhere) if self.b.is_open() => {
+                self.fail(Trap::Unreachable.into())
+            }
             Some(Branches::Next | Branches::Nowhere) => {}
             &Some(Branches::Always(target)) => {
                 let target = self.edge(self.graph.index(target));
@@ -204,12 +208,14 @@ impl Body<'_, '_> {
             }
             &Some(Branches::Either(then, otherwise)) => {
                 let condition = self.pop(Type::I32);
-                let [then, otherwise] = [then, otherwise].map(|target| self.edge(self.graph.index(target)));
+                let [then, otherwise] =
+                    [then, otherwise].map(|target| self.edge(self.graph.index(target)));
                 self.b.branch(condition, then, otherwise);
             }
             Some(Branches::Switch(table)) => {
                 let value = self.pop(Type::I32);
-                let case = |&(value, target): &(i32, u32)| (value, self.edge(self.graph.index(target)));
+                let case =
+                    |&(value, target): &(i32, u32)| (value, self.edge(self.graph.index(target)));
                 let cases: Vec<_> = table.cases.iter().map(case).collect();
                 let default = self.edge(self.graph.index(table.default));
                 self.b.search(value, &cases, default);

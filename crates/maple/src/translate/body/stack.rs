@@ -18,7 +18,11 @@ pub(super) enum Word {
     /// A number as it is written in the code. The address of an object is never one.
     Number(u32),
     /// `base + offset`, which a declared procedure promises does not wrap if it is an address.
-    Sum { sum: Value, base: Value, offset: u32 },
+    Sum {
+        sum: Value,
+        base: Value,
+        offset: u32,
+    },
     /// The address at an offset in a planned frame.
     Address(u32),
 }
@@ -116,7 +120,11 @@ impl Body<'_, '_> {
     }
 
     /// Values of these types, one after another in `words`.
-    pub(super) fn values(&mut self, mut words: &[Word], types: impl Iterator<Item = Type>) -> Vec<Value> {
+    pub(super) fn values(
+        &mut self,
+        mut words: &[Word],
+        types: impl Iterator<Item = Type>,
+    ) -> Vec<Value> {
         let take = |ty: Type| {
             let value = self.value(words, ty);
             words = words.get(ty.size() as usize / 4..).unwrap_or_default();
@@ -135,7 +143,8 @@ impl Body<'_, '_> {
             Word::High(value) => self.b.high_word(value),
             Word::Number(number) => self.b.number(number),
             Word::Address(offset) => {
-                let (from, base) = self.base.expect("a plan gives memory to an address that escapes");
+                let (from, base) =
+                    self.base.expect("a plan gives memory to an address that escapes");
                 self.b.plus(base, offset - from)
             }
         }
@@ -204,7 +213,8 @@ impl Body<'_, '_> {
 
     /// Brings memory up to date, before something reads it.
     pub(super) fn write_back(&mut self) {
-        let Some(mut memory) = self.in_memory.filter(|memory| memory.written < self.stack.len()) else {
+        let Some(mut memory) = self.in_memory.filter(|memory| memory.written < self.stack.len())
+        else {
             return;
         };
         let end = memory.offset + 4 * self.stack.len() as i64;
