@@ -64,6 +64,11 @@ impl Module {
         self.imports.iter().filter(|import| matches!(import.entity, Entity::Function(_))).count()
     }
 
+    /// The functions that have bodies.
+    pub fn defined_functions(&self) -> impl Iterator<Item = FunctionId> + use<> {
+        (self.imported_functions()..self.functions.len()).map(FunctionId::new)
+    }
+
     /// Declares a function that has a body.
     pub fn add_function(&mut self, signature: Signature) -> FunctionId {
         let signature = self.signatures.intern(signature);

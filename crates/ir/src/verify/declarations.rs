@@ -156,7 +156,9 @@ fn check_steps(module: &Module, globals: &[Global], steps: &[Step], expected: Ty
             Step::Global(id) => match globals.get(id.index()) {
                 Some(global) if !global.mutable => global.ty,
                 _ => {
-                    return Err("only an earlier global that is not mutable can be read here".into());
+                    return Err(
+                        "only an earlier global that is not mutable can be read here".into()
+                    );
                 }
             },
             Step::Op(op) => {

@@ -87,8 +87,9 @@ impl std::error::Error for Invalid {}
 /// Checks a module's declarations and all its bodies.
 pub fn verify(module: &Module, code: &dyn Code) -> Result<(), Invalid> {
     verify_module(module)?;
-    let mut defined = module.functions.indices().skip(module.imported_functions());
-    defined.try_for_each(|id| verify_function(module, id, &code.body(module, id)))
+    module
+        .defined_functions()
+        .try_for_each(|id| verify_function(module, id, &code.body(module, id)))
 }
 
 /// Checks the body of a function of a module whose declarations are valid.

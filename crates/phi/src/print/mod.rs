@@ -8,7 +8,7 @@ mod names;
 pub use dot::Dot;
 pub use listing::Listing;
 pub use module::Text;
-pub use names::Names;
+pub use names::{Names, find_functions};
 
 fn commas<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")

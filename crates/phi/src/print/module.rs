@@ -176,7 +176,6 @@ impl fmt::Display for Text<'_> {
             writeln!(f, "start {}", self.names.functions[start])?;
         }
         self.segments(f)?;
-        let mut defined = module.functions.indices().skip(module.imported_functions());
-        defined.try_for_each(|id| write!(f, "\n{}", self.function(id)))
+        module.defined_functions().try_for_each(|id| write!(f, "\n{}", self.function(id)))
     }
 }

@@ -6,6 +6,8 @@ use phiber_ir::{
     Code, DataId, ElementsId, Entity, FunctionId, GlobalId, IndexVec, Module, TableId, TagId,
 };
 
+use phiber_source::{closest, quote};
+
 use crate::parse::is_name_byte;
 
 /// How much of an awkward name is kept as a reminder.
@@ -62,4 +64,36 @@ impl Names {
             Entity::Tag(id) => &self.tags[id],
         }
     }
+}
+
+/// The functions with bodies that a user means by a name from the source, an export's name or a
+/// number. If there are none, gives a message that says so.
+pub fn find_functions(
+    module: &Module,
+    code: &dyn Code,
+    wanted: &str,
+) -> Result<Vec<FunctionId>, String> {
+    let exported = module.exports.iter().filter_map(|export| match export.entity {
+        Entity::Function(id) => Some((id, export.name.clone())),
+        _ => None,
+    });
+    let first = module.imported_functions();
+    let own: Vec<_> =
+        module.defined_functions().filter_map(|id| Some((id, code.name(id)?))).collect();
+    let exported: Vec<_> = exported.filter(|(id, _)| id.index() >= first).collect();
+    let bare = wanted.strip_prefix('@').unwrap_or(wanted);
+    for names in [&own, &exported] {
+        let named = names.iter().filter(|(_, name)| name == wanted || name == bare);
+        let found: Vec<_> = named.map(|&(id, _)| id).collect();
+        if !found.is_empty() {
+            return Ok(found);
+        }
+    }
+    let number = bare.trim_start_matches("function ").parse().ok();
+    if let Some(number) = number.filter(|number| (first..module.functions.len()).contains(number)) {
+        return Ok(vec![FunctionId::new(number)]);
+    }
+    let similar = closest(bare, exported.iter().chain(&own).map(|(_, name)| name.as_str()));
+    let hint = similar.map(|name| format!("; did you mean `{}`?", name.escape_debug()));
+    Err(format!("the program defines no function {}{}", quote(wanted), hint.unwrap_or_default()))
 }

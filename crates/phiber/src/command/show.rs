@@ -2,24 +2,40 @@
 
 use std::path::PathBuf;
 
+use phiber_ir::FunctionId;
+use phiber_phi::{Dot, Text};
+
 use super::input::Input;
 use super::output;
 use crate::language::Sources;
-use crate::{Error, Result};
+use crate::{Error, Program, Result};
+
+const EXAMPLES: &str = "\
+Examples:
+  phiber show hello.wat --as ssa > hello.phi
+  phiber show hello.c --as dot --function main | dot -Tsvg > main.svg";
 
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Show {
     /// The program
     file: PathBuf,
     /// What to print
     #[arg(long = "as", value_name = "STAGE")]
     stage: Stage,
+    /// Only the function with this name or number
+    #[arg(long, value_name = "NAME")]
+    function: Option<String>,
     #[command(flatten)]
     input: Input,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Stage {
+    /// The SSA form, as a .phi file that runs
+    Ssa,
+    /// Control flow with its phis, for Graphviz
+    Dot,
     /// The language's own assembly
     Asm,
 }
@@ -28,9 +44,38 @@ impl Show {
     pub fn execute(&self) -> Result<u8> {
         let sources = self.input.read(&[&self.file])?;
         match self.stage {
+            Stage::Ssa => self.ssa(&sources.load()?)?,
+            Stage::Dot => self.dot(&sources.load()?)?,
+            Stage::Asm if self.function.is_some() => {
+                return Err(Error::usage("--function cannot be used with --as asm"));
+            }
             Stage::Asm => assembly(&sources)?,
         }
         Ok(0)
+    }
+
+    fn ssa(&self, program: &Program) -> Result<()> {
+        let text = Text::new(program.0.module(), &**program.0.code());
+        let functions = self.functions(program)?;
+        output::print(|out| match self.function {
+            None => write!(out, "{text}"),
+            Some(_) => functions.iter().try_for_each(|&id| write!(out, "{}", text.function(id))),
+        })
+    }
+
+    fn dot(&self, program: &Program) -> Result<()> {
+        let functions = &self.functions(program)?;
+        let dot = Dot { module: program.0.module(), code: &**program.0.code(), functions };
+        output::print(|out| write!(out, "{dot}"))
+    }
+
+    /// The functions to show, all of which have bodies.
+    fn functions(&self, Program(program): &Program) -> Result<Vec<FunctionId>> {
+        match &self.function {
+            Some(name) => phiber_phi::find_functions(program.module(), &**program.code(), name)
+                .map_err(Error::usage),
+            None => Ok(program.module().defined_functions().collect()),
+        }
     }
 }
 

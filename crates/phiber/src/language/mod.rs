@@ -2,6 +2,8 @@
 //!
 //! To add one, write a file with a [`Language`] for each of its formats and list them in [`ALL`].
 
+#[cfg(feature = "phi")]
+mod phi;
 #[cfg(feature = "wasm")]
 mod wasm;
 
@@ -18,6 +20,7 @@ use crate::{Error, Program, Result};
 pub(crate) const ALL: &[Language] = &[
     #[cfg(feature = "wasm")] wasm::BINARY,
     #[cfg(feature = "wat")] wasm::TEXT,
+    #[cfg(feature = "phi")] phi::TEXT,
 ];
 
 /// Something that a front end does with the files of one program. There is at least one file, and

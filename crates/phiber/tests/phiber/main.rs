@@ -3,3 +3,4 @@
 mod command;
 mod harness;
 mod limits;
+mod phi;
