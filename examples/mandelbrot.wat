@@ -2,7 +2,7 @@
 ;;
 ;;     phiber run examples/mandelbrot.wat
 ;;     phiber run --invoke escape examples/mandelbrot.wat -0.75 0.1
-;;     phiber show examples/mandelbrot.wat --function escape
+;;     phiber show examples/mandelbrot.wat --as ssa --function escape
 (module
   (import "wasi_snapshot_preview1" "fd_write"
     (func $fd_write (param i32 i32 i32 i32) (result i32)))

@@ -31,6 +31,7 @@
 //! - [`Func`], [`Memory`] and [`Global`] are handles into one store. Given another store, their
 //!   methods fail with [`ErrorKind::Usage`], or panic if they have no other way to fail.
 //! - A call can be [`Resumable`], so that it waits for fuel or input without holding a thread.
+//! - A compiler can make a program with no file at all, through [`ir`].
 
 mod builtin;
 #[cfg(feature = "command")]
@@ -40,6 +41,7 @@ mod error;
 mod func;
 mod global;
 mod instance;
+pub mod ir;
 mod language;
 mod linker;
 mod memory;
@@ -69,3 +71,7 @@ pub use sandbox::Sandbox;
 pub use store::{AsStore, Caller, Device, Store};
 pub use typed::{HostResult, IntoFunc, Number, Numbers};
 pub use value::Value;
+
+#[cfg(all(doctest, feature = "languages"))]
+#[doc = include_str!("../../../docs/embedding.md")]
+mod manual {}

@@ -35,6 +35,12 @@ impl Program {
         Sources::new(files.collect(), None)?.load()
     }
 
+    /// The whole program in the `.phi` text form, which loads back and behaves the same.
+    #[cfg(feature = "phi")]
+    pub fn to_phi(&self) -> String {
+        phiber_phi::Text::new(self.0.module(), &**self.0.code()).to_string()
+    }
+
     /// The module and name of each import.
     pub fn imports(&self) -> impl Iterator<Item = (&str, &str)> {
         self.0.module().imports.iter().map(|import| (&*import.module, &*import.name))

@@ -61,16 +61,23 @@ impl Value {
         if self.ty() != ty {
             return Err(Error::usage(format!("expected type {ty}, but got {}", self.ty())));
         }
-        Ok(match self {
-            Self::I32(number) => number.into_value(),
-            Self::I64(number) => number.into_value(),
-            Self::F32(number) => number.into_value(),
-            Self::F64(number) => number.into_value(),
-            Self::V128(bits) => bits,
-            Self::FuncRef(None) => 0,
-            Self::FuncRef(Some(func)) => func.0.within(store)?.to_bits(),
-            Self::ExternRef(number) => number.into(),
-        })
+        match self {
+            Self::FuncRef(Some(func)) => Ok(func.0.within(store)?.to_bits()),
+            plain => Ok(plain.plain_bits().unwrap_or_default()),
+        }
+    }
+
+    /// The value's bits, unless they depend on a store.
+    pub(crate) fn plain_bits(self) -> Option<Bits> {
+        match self {
+            Self::I32(number) => Some(number.into_value()),
+            Self::I64(number) => Some(number.into_value()),
+            Self::F32(number) => Some(number.into_value()),
+            Self::F64(number) => Some(number.into_value()),
+            Self::V128(bits) => Some(bits),
+            Self::FuncRef(func) => func.is_none().then_some(0),
+            Self::ExternRef(number) => Some(number.into()),
+        }
     }
 
     pub(crate) fn decode_all(store: StoreId, types: &[Type], bits: &[Bits]) -> Result<Vec<Self>> {

@@ -2,5 +2,6 @@
 
 mod command;
 mod harness;
+mod library;
 mod limits;
 mod phi;
