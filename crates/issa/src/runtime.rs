@@ -3,6 +3,7 @@
 //! Memory holds the allocator's lists, the pinned registers, the phi buffer and then the heap.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use phiber_ir::{
     Builder, Callee, Code, Expression, Function, FunctionId, Global, GlobalId, Location, MessageId,
@@ -136,7 +137,7 @@ pub fn link(source: &Source, program: Program) -> Translated {
         put_float,
         main,
     };
-    Translated { module, code: Box::new(runtime) }
+    Translated { module, code: Arc::new(runtime) }
 }
 
 impl Runtime {

@@ -21,6 +21,10 @@ pub enum Console {
 }
 
 impl Console {
+    /// Every function, in declaration order.
+    pub const ALL: [Self; 5] =
+        [Self::PutByte, Self::PutInt, Self::PutFloat, Self::GetByte, Self::Exit];
+
     /// The second part of the import's name.
     pub fn name(self) -> &'static str {
         match self {
@@ -32,14 +36,18 @@ impl Console {
         }
     }
 
-    /// Declares the import in `module`.
-    pub fn import(self, module: &mut Module) -> Callee {
-        let signature = match self {
+    /// What it takes and gives.
+    pub fn signature(self) -> Signature {
+        match self {
             Self::PutByte | Self::PutInt | Self::Exit => Signature::new(&[Type::I32], &[]),
             Self::PutFloat => Signature::new(&[Type::F32], &[]),
             Self::GetByte => Signature::new(&[], &[Type::I32]),
-        };
-        Callee::Function(module.import_function(MODULE, self.name(), signature))
+        }
+    }
+
+    /// Declares the import in `module`.
+    pub fn import(self, module: &mut Module) -> Callee {
+        Callee::Function(module.import_function(MODULE, self.name(), self.signature()))
     }
 }
 

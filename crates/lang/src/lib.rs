@@ -10,6 +10,8 @@ mod flow;
 mod number;
 mod sets;
 
+use std::sync::Arc;
+
 pub use buckets::Buckets;
 pub use emit::{ColdTraps, Emit};
 pub use flow::Flow;
@@ -23,7 +25,7 @@ pub struct Translated {
     /// Its declarations.
     pub module: Module,
     /// Its function bodies.
-    pub code: Box<dyn Code>,
+    pub code: Arc<dyn Code>,
 }
 
 /// The export that running a program calls.

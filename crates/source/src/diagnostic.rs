@@ -162,6 +162,11 @@ impl Diagnostics {
         self.errors > 0
     }
 
+    /// How many errors there are, kept or not.
+    pub fn error_count(&self) -> usize {
+        self.errors
+    }
+
     /// The diagnostics that were kept.
     pub fn iter(&self) -> std::slice::Iter<'_, Diagnostic> {
         self.kept.iter()

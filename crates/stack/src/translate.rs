@@ -4,6 +4,8 @@
 //! memory. Where the survey knows the depth, the stack pointer is a constant and its checks fold
 //! away. Memory holds the cells, then the stack.
 
+use std::sync::Arc;
+
 use phiber_ir::{
     Block, Builder, Callee, Code, Function, FunctionId, Location, MessageId, Module, Op, Position,
     Signature, Type, Value, Variable,
@@ -28,7 +30,7 @@ pub fn translate(program: Program) -> Translated {
     export(&mut module, START, main);
     module.memory = Some(memory_for(STACK_ADDRESS + 4 * STACK_WORDS));
     module.messages = Fault::ALL.into_iter().map(Fault::message).collect();
-    Translated { module, code: Box::new(Bytecode { program, put_int, put_byte }) }
+    Translated { module, code: Arc::new(Bytecode { program, put_int, put_byte }) }
 }
 
 struct Bytecode {

@@ -1,6 +1,7 @@
 //! The module that a linked program becomes, and its functions other than the program's own.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use phiber_ir::{
     Builder, Callee, Code, Data, Elements, Expression, Function, FunctionId, Global, GlobalId,
@@ -100,7 +101,7 @@ pub fn build(mut program: Program, mut layout: Layout) -> Translated {
     image.declare(&mut module, Body::Reserve);
     image.declare_exports(&mut module);
     image.declare_calls(&mut module);
-    Translated { module, code: Box::new(image) }
+    Translated { module, code: Arc::new(image) }
 }
 
 fn signature(arguments: usize, results: usize) -> Signature {

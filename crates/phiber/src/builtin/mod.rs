@@ -3,6 +3,8 @@
 //! All of them are offered to every program, so that one which was printed as SSA still runs. To
 //! add a module, write a file with a [`Provider`] and list it in [`PROVIDERS`].
 
+#[cfg(any(feature = "issa", feature = "stack", feature = "trivm"))]
+mod console;
 mod wasi;
 
 use phiber_host::Sandbox;
@@ -13,6 +15,7 @@ use crate::Result;
 #[rustfmt::skip]
 pub(crate) const PROVIDERS: &[Provider] = &[
     wasi::PROVIDER,
+    #[cfg(any(feature = "issa", feature = "stack", feature = "trivm"))] console::PROVIDER,
 ];
 
 /// A module name, and how to start that module for one instance.

@@ -24,7 +24,9 @@ impl Check {
         // Files that fail one by one may be the parts of one program.
         if self.files.len() > 1 && !findings.iter().all(passes) {
             let together = self.examine(&self.files);
-            if passes(&together) {
+            if together.is_ok()
+                && mistakes(&together) < findings.iter().map(mistakes).sum::<usize>()
+            {
                 findings = vec![together];
             }
         }
@@ -45,6 +47,10 @@ impl Check {
             None => sources.load().map(|_| Diagnostics::new()),
         }
     }
+}
+
+fn mistakes(finding: &Result<Diagnostics>) -> usize {
+    finding.as_ref().map_or(1, Diagnostics::error_count)
 }
 
 fn passes(finding: &Result<Diagnostics>) -> bool {

@@ -3,6 +3,7 @@
 //! To add a subcommand, write a file with its options and their `execute`, and list it in
 //! [`Command`].
 
+mod asm;
 mod check;
 mod input;
 mod invoke;
@@ -47,6 +48,8 @@ enum Command {
     Check(check::Check),
     /// Print a stage of a program's translation
     Show(show::Show),
+    /// Turn assembly into bytecode
+    Asm(asm::Asm),
     /// Print a script that completes this command in a shell
     #[command(after_help = "Example:\n  source <(phiber completions bash)")]
     Completions { shell: clap_complete::Shell },
@@ -59,6 +62,7 @@ impl Command {
             Self::Run(run) => run.execute(),
             Self::Check(check) => check.execute(),
             Self::Show(show) => show.execute(),
+            Self::Asm(asm) => asm.execute(),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Self::command(), "phiber", &mut script);

@@ -118,7 +118,7 @@ impl Run {
             }
             None if program.0.module().start.is_some() => Ok(0),
             None => Err(self.blame(Error::usage(format!(
-                "there is no `{START}` to run; name a function with --invoke{}",
+                "there is no `main` or `{START}` to run; name a function with --invoke{}",
                 super::invoke::choices(program)
             )))),
         }

@@ -4,6 +4,8 @@
 
 #[cfg(feature = "phi")]
 mod phi;
+#[cfg(any(feature = "issa", feature = "stack", feature = "trivm"))]
+mod small;
 #[cfg(feature = "wasm")]
 mod wasm;
 
@@ -21,6 +23,10 @@ pub(crate) const ALL: &[Language] = &[
     #[cfg(feature = "wasm")] wasm::BINARY,
     #[cfg(feature = "wat")] wasm::TEXT,
     #[cfg(feature = "phi")] phi::TEXT,
+    #[cfg(feature = "issa")] small::ISSA,
+    #[cfg(feature = "trivm")] small::TRIVM,
+    #[cfg(feature = "stack")] small::STACK_TEXT,
+    #[cfg(feature = "stack")] small::STACK_BINARY,
 ];
 
 /// Something that a front end does with the files of one program. There is at least one file, and
@@ -41,12 +47,22 @@ pub(crate) struct Language {
     pub check: Option<fn(&[File]) -> Diagnostics>,
     /// The text of `phiber show --as asm`.
     pub disassemble: Option<Stage<String>>,
+    /// The bytes that `phiber asm` writes.
+    pub assemble: Option<Stage<Vec<u8>>>,
 }
 
 impl Language {
     /// A language that can only be loaded, from one file. Rows add to it with `..`.
     pub const fn new(names: &'static [&'static str], load: Stage<Program>) -> Self {
-        Self { names, magic: None, links: &[], load, check: None, disassemble: None }
+        Self {
+            names,
+            magic: None,
+            links: &[],
+            load,
+            check: None,
+            disassemble: None,
+            assemble: None,
+        }
     }
 
     pub fn name(&self) -> &'static str {
