@@ -5,3 +5,4 @@ mod harness;
 mod library;
 mod limits;
 mod phi;
+mod small;
