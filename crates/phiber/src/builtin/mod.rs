@@ -52,6 +52,8 @@ pub(crate) struct Call<'a> {
 pub(crate) struct Builtins {
     pub sandbox: Sandbox,
     modules: Vec<Box<dyn HostModule>>,
+    /// The modules called since the last flush, which may be few of a store's thousands.
+    used: Vec<usize>,
 }
 
 /// The modules that one instance has started, each with its place in [`Builtins`].
@@ -90,12 +92,16 @@ impl Builtins {
         params: &[Bits],
         results: &mut [Bits],
     ) -> Result<()> {
+        if !self.used.iter().rev().any(|&used| used == module) {
+            self.used.push(module);
+        }
         let call = Call { sandbox: &mut self.sandbox, memory, params, results };
         self.modules[module].call(function, call)
     }
 
     pub fn flush(&mut self) -> Result<()> {
-        self.modules.iter_mut().try_for_each(|module| module.flush(&mut self.sandbox))?;
-        self.sandbox.flush().map_err(crate::Error::stream)
+        let flushed = self.used.drain(..).map(|used| self.modules[used].flush(&mut self.sandbox));
+        // One failure must not keep back the rest of the output.
+        flushed.fold(Ok(()), Result::and).and(self.sandbox.flush().map_err(crate::Error::stream))
     }
 }
