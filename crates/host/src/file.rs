@@ -57,7 +57,10 @@ impl Sandbox {
 
     /// Cuts a file short, or extends it with zeros.
     pub fn set_len(&mut self, fd: Fd, length: u64) -> Result<(), Errno> {
-        Ok(self.descriptors.file(fd, Rights::SET_SIZE)?.set_len(length)?)
+        match self.descriptors.file(fd, Rights::SET_SIZE) {
+            Err(Errno::Spipe) => Err(Errno::Inval),
+            file => Ok(file?.set_len(length)?),
+        }
     }
 
     /// The attributes of whatever `fd` stands for. A stream has only a type.

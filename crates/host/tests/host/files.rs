@@ -82,6 +82,7 @@ fn sizes_and_times() {
     }
     assert_eq!([guest.get(16, 1), guest.get(24, 8), guest.get(32, 8)], [4, 1, 4]);
     assert_eq!(call!(guest.fd_filestat_set_times(fd, 0, 0, 0b0011)), fails(Errno::Inval));
+    assert_eq!(call!(guest.fd_filestat_set_size(1, 0)), fails(Errno::Inval));
     assert_eq!(call!(guest.fd_advise(fd, 0, 0, 5)), Ok(()));
     assert_eq!(call!(guest.fd_advise(fd, 0, 0, 6)), fails(Errno::Inval));
 }
