@@ -14,3 +14,4 @@ pub use engine::{Engine, Unavailable};
 pub use executable::{Executable, Statistics};
 pub use memory::{MAX_PAGES, Memory, map_file};
 pub use protocol::{Element, Environment, Exit, Frame, Machine, Resume, Variant};
+pub use reference::{Reference, View};

@@ -22,7 +22,7 @@ pub use index::*;
 pub use index_vec::{IndexVec, index_vec};
 pub use inst::{Call, Callee, Fault, Inst, Terminator};
 pub use module::*;
-pub use passes::simplify;
+pub use passes::{remove_dead_code, simplify};
 pub use phiber_ops::{Bits, Load, Op, Store, Trap, Type, Word};
 pub use service::Service;
 pub use verify::{Invalid, Part, verify, verify_function, verify_module};

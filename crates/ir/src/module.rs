@@ -42,6 +42,9 @@ pub struct Module {
     pub start: Option<FunctionId>,
     /// The texts of the traps that the program's language defines.
     pub messages: IndexVec<MessageId, String>,
+    /// Whether a tool will step through it. Bodies then stay close to their source: nothing is
+    /// folded, and each write of a variable is noted.
+    pub watched: bool,
 }
 
 impl Module {
@@ -248,6 +251,11 @@ pub trait Code: Send + Sync {
 
     /// What a position in the function stands for.
     fn locate(&self, function: FunctionId, position: Position) -> Location;
+
+    /// What the source calls the variable that a function's notes give this number.
+    fn variable_name(&self, _: FunctionId, _: u32) -> Option<String> {
+        None
+    }
 }
 
 /// A place that a user can find.

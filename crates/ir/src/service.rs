@@ -62,6 +62,11 @@ pub enum Service {
     CaughtFields(TagId),
     /// `() -> exnref`
     CaughtReference,
+    /// `(value)`: does nothing, but tells a debugger that the source's variable with this number
+    /// now has the value. See [`Builder::note`](crate::Builder::note).
+    Note(Type, u32),
+    /// `(i32) -> i32`: reports to the store's probe from the site with this number.
+    Probe(u32),
 }
 
 impl Service {
@@ -73,7 +78,7 @@ impl Service {
         let of = |params: &[Type], results: &[Type]| Signature::new(params, results);
         match self {
             Self::MemorySize | Self::TableSize(_) | Self::CaughtIs(_) => of(&[], &[I32]),
-            Self::MemoryGrow => of(&[I32], &[I32]),
+            Self::MemoryGrow | Self::Probe(_) => of(&[I32], &[I32]),
             Self::MemoryFill
             | Self::MemoryCopy
             | Self::MemoryInit(_)
@@ -90,6 +95,7 @@ impl Service {
             Self::IsNull(ty) => of(&[ty], &[I32]),
             Self::GlobalGet(global) => of(&[], &[module.globals[global].ty]),
             Self::GlobalSet(global) => of(&[module.globals[global].ty], &[]),
+            Self::Note(ty, _) => of(&[ty], &[]),
             Self::Throw(tag) => of(fields(tag), &[]),
             Self::ThrowReference => of(&[ExnRef], &[]),
             Self::CaughtFields(tag) => of(&[], fields(tag)),

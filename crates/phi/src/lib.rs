@@ -35,9 +35,11 @@ impl PhiCode {
 }
 
 impl Code for PhiCode {
-    fn body(&self, _: &Module, function: FunctionId) -> Function {
+    fn body(&self, module: &Module, function: FunctionId) -> Function {
         let mut body = self.written(function).clone();
-        simplify(&mut body);
+        if !module.watched {
+            simplify(&mut body);
+        }
         body
     }
 

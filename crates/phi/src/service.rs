@@ -47,8 +47,9 @@ macro_rules! services {
                 $(Service::$variant $(($($subject),+))? => {
                     [$name.to_owned() $($(, $subject.print(names))+)?].join(" ")
                 })*
-                Service::GlobalGet(_) | Service::GlobalSet(_) => {
-                    unreachable!("only engines reach globals through a service")
+                // Only engines and tools make these, so they are not part of the format.
+                Service::GlobalGet(_) | Service::GlobalSet(_) | Service::Note(..) | Service::Probe(_) => {
+                    format!("{service:?}")
                 }
             }
         }

@@ -120,7 +120,7 @@ impl<T> Store<T> {
         error
     }
 
-    fn first_step(&self, func: Func, arguments: &mut [Bits]) -> Result<Next, Error> {
+    pub(crate) fn first_step(&self, func: Func, arguments: &mut [Bits]) -> Result<Next, Error> {
         let target = self.objects.target(func)?;
         self.objects.admit_all(&self.objects.signature(target).params, arguments)?;
         Ok(Next::Call(target, None))
@@ -204,7 +204,7 @@ impl<T> Store<T> {
 
     /// Replaces the arguments by the results, or leaves them as they are after an error.
     #[inline]
-    fn call_host(
+    pub(crate) fn call_host(
         &mut self,
         index: u32,
         instance: Option<Instance>,

@@ -3,6 +3,8 @@
 //! It does whatever the engine stopped for and sends it on, until the call has ended or a host
 //! function is needed. Calls between instances are turns of this loop, not native calls.
 
+use std::ops::ControlFlow::{self, Break, Continue};
+
 use phiber_engines::{Environment, Exit, Machine, Resume, Variant};
 use phiber_ir::{Bits, Callee, Fault, FunctionId, TableId, Trap};
 
@@ -11,8 +13,9 @@ use crate::objects::Objects;
 use crate::{Backtrace, Cause, Error, Exception, Instance};
 
 /// A guest call stack.
-pub(crate) struct Task {
-    pub machine: Box<dyn Machine>,
+#[derive(Clone, Default)]
+pub(crate) struct Task<B = Box<dyn Machine>> {
+    pub machine: B,
     /// The instance of each of the machine's activations.
     pub activations: Vec<Instance>,
     /// The exception that was thrown last.
@@ -22,8 +25,8 @@ pub(crate) struct Task {
 /// What a task does next. The values that go with it are kept in one list.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Next {
-    /// Runs the top activation.
-    Run(Resume),
+    /// Gives the top activation more fuel.
+    Refuel,
     /// Calls a function for an instance or the host.
     Call(Target, Option<Instance>),
     /// Hands results to whoever is waiting for them.
@@ -52,50 +55,78 @@ impl Objects {
         values: &mut Vec<Bits>,
     ) -> Result<Pause, Error> {
         loop {
-            let resume = match next {
-                Next::Run(resume) => resume,
-                Next::Call(Target::Host(index), caller) => return Ok(Pause::Host(index, caller)),
-                Next::Call(Target::Guest(instance, function), _) => {
-                    self.enter(task, instance, function, values)?;
-                    Resume::Continue
-                }
-                Next::Return if task.activations.len() == bottom => return Ok(Pause::Returned),
-                Next::Return => Resume::Return,
-                Next::Pay(mut debt) => match self.meter.pay(&mut debt) {
-                    Err(Trap::OutOfFuel) => return Ok(Pause::OutOfFuel(Next::Pay(debt))),
-                    paid => paid.map(|()| Resume::Return)?,
-                },
-                Next::Throw => {
-                    self.unwind(task, bottom)?;
-                    Resume::Throw
-                }
+            let resume = match self.prepare(task, bottom, next, values)? {
+                Continue(resume) => resume,
+                Break(pause) => return Ok(pause),
             };
             let instance = *task.activations.last().expect("there is an activation to resume");
-            next = match task.machine.run(self.environment(instance), resume, values) {
-                Exit::Call(callee) => self.dispatch(task, instance, callee, values)?,
-                Exit::TailCall(callee) => {
-                    task.activations.pop();
-                    self.dispatch(task, instance, callee, values)?
-                }
-                Exit::Returned => {
-                    task.activations.pop();
-                    Next::Return
-                }
-                Exit::OutOfFuel => match (self.meter.refill(), Next::Run(Resume::Continue)) {
-                    (Err(Trap::OutOfFuel), next) => return Ok(Pause::OutOfFuel(next)),
-                    (refilled, next) => refilled.map(|()| next)?,
-                },
-                Exit::Trap(Fault::Trap(trap)) => return Err(trap.into()),
-                Exit::Trap(Fault::Message(message)) => {
-                    let messages = &self.instances[instance].program.module().messages;
-                    return Err(Cause::Message(messages[message].clone()).into());
-                }
-            };
+            let exit = task.machine.run(self.environment(instance), resume, values);
+            next = self.follow(task, instance, exit, values)?;
+        }
+    }
+
+    /// Does what must come before the engine's next turn, if it is to have one.
+    #[inline]
+    pub(crate) fn prepare<M: Machine + ?Sized>(
+        &mut self,
+        task: &mut Task<Box<M>>,
+        bottom: usize,
+        next: Next,
+        values: &[Bits],
+    ) -> Result<ControlFlow<Pause, Resume>, Error> {
+        Ok(match next {
+            Next::Call(Target::Host(index), caller) => Break(Pause::Host(index, caller)),
+            Next::Call(Target::Guest(instance, function), _) => {
+                self.enter(task, instance, function, values)?;
+                Continue(Resume::Continue)
+            }
+            Next::Return if task.activations.len() == bottom => Break(Pause::Returned),
+            Next::Return => Continue(Resume::Return),
+            Next::Refuel => match self.meter.refill() {
+                Err(Trap::OutOfFuel) => Break(Pause::OutOfFuel(next)),
+                refilled => refilled.map(|()| Continue(Resume::Continue))?,
+            },
+            Next::Pay(mut debt) => match self.meter.pay(&mut debt) {
+                Err(Trap::OutOfFuel) => Break(Pause::OutOfFuel(Next::Pay(debt))),
+                paid => paid.map(|()| Continue(Resume::Return))?,
+            },
+            Next::Throw => self.unwind(task, bottom).map(|()| Continue(Resume::Throw))?,
+        })
+    }
+
+    /// Does what an instance's engine stopped for.
+    #[inline]
+    pub(crate) fn follow<B>(
+        &mut self,
+        task: &mut Task<B>,
+        instance: Instance,
+        exit: Exit,
+        values: &mut Vec<Bits>,
+    ) -> Result<Next, Error> {
+        if let Exit::Returned | Exit::TailCall(_) = exit {
+            task.activations.pop();
+        }
+        match exit {
+            Exit::Call(callee) | Exit::TailCall(callee) => {
+                self.dispatch(&mut task.pending, instance, callee, values)
+            }
+            Exit::Returned => Ok(Next::Return),
+            Exit::OutOfFuel => Ok(Next::Refuel),
+            Exit::Trap(Fault::Trap(trap)) => Err(trap.into()),
+            Exit::Trap(Fault::Message(message)) => {
+                let messages = &self.instances[instance].program.module().messages;
+                Err(Cause::Message(messages[message].clone()).into())
+            }
         }
     }
 
     /// Discards the activations from `bottom` up, and adds their calls to a backtrace.
-    pub(crate) fn abandon(&self, task: &mut Task, bottom: usize, backtrace: &mut Backtrace) {
+    pub(crate) fn abandon<M: Machine + ?Sized>(
+        &self,
+        task: &mut Task<Box<M>>,
+        bottom: usize,
+        backtrace: &mut Backtrace,
+    ) {
         let mut frames = Vec::new();
         for instance in task.activations.drain(bottom..).rev() {
             frames.clear();
@@ -104,9 +135,9 @@ impl Objects {
         }
     }
 
-    fn enter(
+    fn enter<M: Machine + ?Sized>(
         &mut self,
-        task: &mut Task,
+        task: &mut Task<Box<M>>,
         instance: Instance,
         function: FunctionId,
         arguments: &[Bits],
@@ -122,7 +153,7 @@ impl Objects {
     }
 
     #[inline]
-    fn environment(&mut self, instance: Instance) -> Environment<'_> {
+    pub(crate) fn environment(&mut self, instance: Instance) -> Environment<'_> {
         let data = &self.instances[instance];
         Environment {
             memory: data.memory.map_or(&mut self.no_memory, |it| &mut self.memories[it].memory),
@@ -136,14 +167,14 @@ impl Objects {
     #[inline]
     fn dispatch(
         &mut self,
-        task: &mut Task,
+        pending: &mut Option<Exception>,
         instance: Instance,
         callee: Callee,
         values: &mut Vec<Bits>,
     ) -> Result<Next, Error> {
         let data = &self.instances[instance];
         let target = match callee {
-            Callee::Service(service) => return self.serve(task, instance, service, values),
+            Callee::Service(service) => return self.serve(pending, instance, service, values),
             Callee::Function(function) => data.imported_functions[function].1,
             Callee::Indirect(table, signature) => {
                 let index = values.pop().expect("an index follows the arguments") as u32;
@@ -160,7 +191,11 @@ impl Objects {
     }
 
     /// Discards activations until the top one catches the pending exception.
-    fn unwind(&self, task: &mut Task, bottom: usize) -> Result<(), Error> {
+    fn unwind<M: Machine + ?Sized>(
+        &self,
+        task: &mut Task<Box<M>>,
+        bottom: usize,
+    ) -> Result<(), Error> {
         let mut passed = Backtrace::default();
         while task.activations.len() > bottom {
             if task.machine.catches() {

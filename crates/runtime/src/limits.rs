@@ -60,8 +60,10 @@ impl Meter {
         });
     }
 
-    /// Replaces a slice that is used up.
+    /// Hands out a new slice.
     pub fn refill(&mut self) -> Result<(), Trap> {
+        // While one call was suspended, another may have left some of its own.
+        self.set_fuel(self.fuel());
         self.check_clock()?;
         let size = self.deadline.as_mut().map_or(i64::MAX as u64, Deadline::next_slice);
         self.slice = self.reserve.map_or(size, |reserve| reserve.min(size));

@@ -10,7 +10,7 @@ use crate::exception::Exceptions;
 use crate::function::Handles;
 use crate::instance::InstanceData;
 use crate::limits::{Allowance, Meter};
-use crate::{Cause, Error, Func};
+use crate::{Cause, Error, Func, Probe};
 
 macro_rules! references {
     ($($(#[$doc:meta])* $name:ident;)*) => {$(
@@ -74,6 +74,7 @@ pub(crate) struct Objects {
     pub tags: IndexVec<TagRef, Signature>,
     pub exceptions: Exceptions,
     pub devices: Devices,
+    pub probe: Option<Box<dyn Probe>>,
     pub meter: Meter,
     pub allowance: Allowance,
     pub unguarded: bool,

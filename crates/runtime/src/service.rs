@@ -3,10 +3,10 @@
 use phiber_engines::{Element, Memory};
 use phiber_ir::{Bits, Service, Trap};
 
-use crate::driver::{Next, Task};
+use crate::driver::Next;
 use crate::exception::set_pending;
 use crate::objects::{Objects, within};
-use crate::{Error, Instance};
+use crate::{Error, Exception, Instance};
 
 /// A bulk operation costs a unit of fuel for each full run of this many bytes. A shorter one is
 /// free, so engines may do it themselves.
@@ -24,14 +24,14 @@ impl Objects {
     /// Does a service for an instance, and replaces the arguments by the results.
     pub(crate) fn serve(
         &mut self,
-        task: &mut Task,
+        thrown: &mut Option<Exception>,
         instance: Instance,
         service: Service,
         values: &mut Vec<Bits>,
     ) -> Result<Next, Error> {
         let [a, b, c] = std::array::from_fn(|i| values.get(i).map_or(0, |&value| value as u32));
         let data = &mut self.instances[instance];
-        let pending = task.pending.as_ref().ok_or(Trap::NullException);
+        let pending = thrown.as_ref().ok_or(Trap::NullException);
         let mut result = None;
         let mut give = |value: u32| result = Some(Bits::from(value));
         let mut written = 0;
@@ -122,12 +122,12 @@ impl Objects {
             }
 
             Service::Throw(tag) => {
-                set_pending(&mut task.pending, data.tags[tag], values);
+                set_pending(thrown, data.tags[tag], values);
                 return Ok(Next::Throw);
             }
             Service::ThrowReference => {
                 let exception = self.exceptions.get(a).ok_or(Trap::NullException)?;
-                set_pending(&mut task.pending, exception.tag, &exception.fields);
+                set_pending(thrown, exception.tag, &exception.fields);
                 return Ok(Next::Throw);
             }
             Service::Rethrow => return Ok(pending.map(|_| Next::Throw)?),
@@ -138,6 +138,9 @@ impl Objects {
                 return Ok(Next::Return);
             }
             Service::CaughtReference => give(self.exceptions.keep(pending?, &mut self.allowance)?),
+
+            Service::Note(..) => {}
+            Service::Probe(site) => give(self.probe.as_mut().map_or(0, |it| it.report(site, a))),
         }
         values.clear();
         values.extend(result);

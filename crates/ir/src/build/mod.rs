@@ -11,8 +11,8 @@ use variables::Variables;
 
 use crate::{
     Bits, Block, BlockData, Call, Callee, Edge, Fault, Function, GlobalId, Inst, Load, Module,
-    Node, Op, Position, Run, Signature, Store, Terminator, Trap, Type, Value, Variable, Word,
-    simplify,
+    Node, Op, Position, Run, Service, Signature, Store, Terminator, Trap, Type, Value, Variable,
+    Word, remove_dead_code, simplify,
 };
 
 /// Writes one function, a block at a time.
@@ -68,7 +68,11 @@ impl<'m> Builder<'m> {
         let zeros = Type::ALL.map(|ty| Value::from_raw(self.params.end + ty as u32));
         let order = self.function.sort_blocks();
         self.variables.connect(&mut self.function, &order, zeros);
-        simplify(&mut self.function);
+        if self.module.watched {
+            remove_dead_code(&mut self.function);
+        } else {
+            simplify(&mut self.function);
+        }
         self.function
     }
 
@@ -118,6 +122,15 @@ impl<'m> Builder<'m> {
     pub fn set(&mut self, variable: Variable, value: Value) {
         debug_assert_eq!(self.variables.type_of(variable), self.type_of(value));
         self.variables.write(variable, value);
+    }
+
+    /// Says that one of the source's variables gets a value here. The front end chooses the number,
+    /// and [names](crate::Code::variable_name) it. Unless the module is watched, this does nothing.
+    #[inline]
+    pub fn note(&mut self, number: u32, value: Value) {
+        if self.module.watched {
+            self.call(Callee::Service(Service::Note(self.type_of(value), number)), &[value]);
+        }
     }
 
     /// A constant of any type.

@@ -11,3 +11,8 @@ pub fn simplify(function: &mut Function) {
     fold::run(function);
     dead::remove(function);
 }
+
+/// The half of [`simplify`] that leaves each remaining instruction as it was written.
+pub fn remove_dead_code(function: &mut Function) {
+    dead::remove(function);
+}

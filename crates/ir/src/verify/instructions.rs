@@ -213,7 +213,7 @@ impl<'a> Checker<'a> {
                 Err("only engines reach globals through a service".into())
             }
             Throw(id) | CaughtIs(id) | CaughtFields(id) => entity(Entity::Tag(id)),
-            ThrowReference | Rethrow | CaughtReference => Ok(()),
+            ThrowReference | Rethrow | CaughtReference | Note(..) | Probe(_) => Ok(()),
         }
     }
 

@@ -1,0 +1,144 @@
+//! What each instruction does, as far as it concerns only the innermost call.
+
+use phiber_ir::{
+    Bits, Call, Callee, Edge, Fault, GlobalId, Inst, Module, Run, Service, Terminator, Trap, Value,
+};
+
+use super::Record;
+use crate::{Environment, Executable};
+
+/// Why the innermost call cannot go on by itself. Any values are in the shared list.
+pub(super) enum Transfer {
+    Call(Callee),
+    TailCall(Callee),
+    Return,
+    OutOfFuel,
+    Trap(Fault),
+}
+
+impl From<Trap> for Transfer {
+    fn from(trap: Trap) -> Self {
+        Self::Trap(trap.into())
+    }
+}
+
+/// The innermost call, with everything that it can touch.
+pub(super) struct Turn<'a, 'e> {
+    pub executable: &'a Executable,
+    pub environment: &'a mut Environment<'e>,
+    pub record: &'a mut Record,
+    pub registers: &'a mut [Bits],
+    pub phi_writes: &'a mut Vec<(Value, Bits)>,
+    pub values: &'a mut Vec<Bits>,
+}
+
+impl Turn<'_, '_> {
+    #[inline(always)]
+    pub fn step(&mut self) -> Result<(), Transfer> {
+        let Record { ref body, block, arriving, at, .. } = *self.record;
+        if let Some(edge_number) = arriving {
+            return self.arrive(edge_number);
+        }
+        if at.raw() == body.ssa.blocks[block].body.end {
+            return self.terminate(body.ssa.blocks[block].terminator);
+        }
+        self.registers[at.index()] = self.execute(body.ssa.nodes[at].inst)?;
+        self.record.at += 1;
+        Ok(())
+    }
+
+    fn arrive(&mut self, edge_number: u32) -> Result<(), Transfer> {
+        let Record { ref body, block, .. } = *self.record;
+        if self.executable.variant().metered && body.costs_fuel[block] {
+            let fuel = &mut *self.environment.fuel;
+            *fuel = fuel.checked_sub(1).ok_or(Transfer::OutOfFuel)?;
+        }
+        self.phi_writes.clear();
+        for (phi, input) in body.ssa.phi_inputs(Edge { target: block, number: edge_number }) {
+            self.phi_writes.push((phi, self.registers[input.index()]));
+        }
+        for &(phi, bits) in &*self.phi_writes {
+            self.registers[phi.index()] = bits;
+        }
+        self.record.arriving = None;
+        Ok(())
+    }
+
+    /// Gives the instruction's result, which is 0 if it has none.
+    #[inline(always)]
+    fn execute(&mut self, inst: Inst) -> Result<Bits, Transfer> {
+        let read = |value: Value| self.registers[value.index()];
+        let Environment { memory, globals, .. } = &mut *self.environment;
+        let module = self.executable.module();
+        Ok(match inst {
+            Inst::Nop => 0,
+            Inst::Const(bits) => bits.into(),
+            Inst::Vector(bytes) => Bits::from_le_bytes(bytes),
+            Inst::Copy(value) => read(value),
+            Inst::Op(op, [a, b, c]) => op.eval([read(a), read(b), read(c)])?,
+            Inst::Select([condition, a, b]) => read(if read(condition) != 0 { a } else { b }),
+            Inst::Load(load, address, offset) => {
+                let address = read(address) as u64 + u64::from(offset);
+                load.decode(memory.slice_mut(address, load.size() as usize)?)
+            }
+            Inst::Store(store, [address, value], offset) => {
+                let address = read(address) as u64 + u64::from(offset);
+                store.encode(read(value), memory.slice_mut(address, store.size() as usize)?);
+                0
+            }
+            Inst::GlobalGet(global) if lives_elsewhere(module, global) => {
+                self.values.clear();
+                return Err(Transfer::Call(Callee::Service(Service::GlobalGet(global))));
+            }
+            Inst::GlobalSet(global, value) if lives_elsewhere(module, global) => {
+                self.values.clear();
+                self.values.push(read(value));
+                return Err(Transfer::Call(Callee::Service(Service::GlobalSet(global))));
+            }
+            Inst::GlobalGet(global) => globals[global.index()],
+            Inst::GlobalSet(global, value) => {
+                globals[global.index()] = read(value);
+                0
+            }
+            Inst::Call(Call { callee, arguments }) => {
+                self.gather(arguments);
+                return Err(Transfer::Call(callee));
+            }
+            Inst::Param(_) | Inst::Phi(_) | Inst::Result(_) => {
+                unreachable!("written on entering, arriving and returning")
+            }
+        })
+    }
+
+    fn terminate(&mut self, terminator: Terminator) -> Result<(), Transfer> {
+        let place = match terminator {
+            Terminator::Jump | Terminator::Catch => 0,
+            Terminator::Branch(condition) => usize::from(self.registers[condition.index()] == 0),
+            Terminator::Switch(index, cases) => {
+                let cases = &self.record.body.ssa.cases[cases.range()];
+                cases[(self.registers[index.index()] as usize).min(cases.len() - 1)] as usize
+            }
+            Terminator::Return(results) => {
+                self.gather(results);
+                return Err(Transfer::Return);
+            }
+            Terminator::TailCall(Call { callee, arguments }) => {
+                self.gather(arguments);
+                return Err(Transfer::TailCall(callee));
+            }
+            Terminator::Trap(fault) => return Err(Transfer::Trap(fault)),
+        };
+        self.record.take_edge(place);
+        Ok(())
+    }
+
+    fn gather(&mut self, list: Run) {
+        let list = self.record.body.ssa.list(list);
+        self.values.clear();
+        self.values.extend(list.iter().map(|value| self.registers[value.index()]));
+    }
+}
+
+fn lives_elsewhere(module: &Module, global: GlobalId) -> bool {
+    module.globals[global].mutable && module.globals[global].initial.is_none()
+}

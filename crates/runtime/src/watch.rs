@@ -1,0 +1,184 @@
+//! What tools need to look inside a running program: single steps, snapshots and a probe.
+
+use std::any::Any;
+use std::ops::ControlFlow::{Break, Continue};
+
+use phiber_engines::{Memory, Reference, View};
+use phiber_ir::{Bits, IndexVec, Trap};
+
+use crate::driver::{Next, Pause, Task};
+use crate::exception::Exceptions;
+use crate::instance::InstanceData;
+use crate::limits::{Allowance, Meter};
+use crate::objects::TableData;
+use crate::{Engine, Error, Func, Instance, Store, TableRef};
+
+/// What instrumented code reports to, through [`Service::Probe`](phiber_ir::Service::Probe).
+pub trait Probe: Any + Send {
+    /// Takes the number of a site with its argument, and gives its result.
+    fn report(&mut self, site: u32, argument: u32) -> u32;
+}
+
+/// A call on the `reference` engine that advances only when it is told to.
+#[derive(Clone)]
+pub struct Stepper {
+    store: u64,
+    task: Task<Box<Reference>>,
+    values: Vec<Bits>,
+}
+
+impl Stepper {
+    /// How many calls are in progress. It is 0 once the outermost has ended.
+    pub fn depth(&self) -> usize {
+        self.task.machine.depth()
+    }
+
+    /// The call with this many others below it.
+    #[inline]
+    pub fn view(&self, level: usize) -> View<'_> {
+        self.task.machine.view(level)
+    }
+
+    /// What the last step passed on, if it was a call or a return: the arguments of a guest's
+    /// function, and otherwise the results.
+    pub fn values(&self) -> &[Bits] {
+        &self.values
+    }
+}
+
+/// What a step did.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Progress {
+    /// It stayed within the store.
+    Inside,
+    /// It called a host function, or took the answer that stood in for one.
+    Host,
+}
+
+/// All of a store that guests can change, apart from the bytes of its memories.
+pub struct Snapshot {
+    store: u64,
+    instances: IndexVec<Instance, InstanceData>,
+    pages: Vec<u32>,
+    tables: IndexVec<TableRef, TableData>,
+    cells: Vec<Bits>,
+    exceptions: Exceptions,
+    meter: Meter,
+    allowance: Allowance,
+}
+
+impl<T> Store<T> {
+    /// Replaces the probe, and gives the old one.
+    pub fn replace_probe(&mut self, probe: Option<Box<dyn Probe>>) -> Option<Box<dyn Probe>> {
+        std::mem::replace(&mut self.objects.probe, probe)
+    }
+
+    /// Begins a call of a guest's function, and stops before its first instruction.
+    pub fn begin_stepping(&mut self, func: Func, arguments: &[Bits]) -> Result<Stepper, Error> {
+        self.check_steppable(self.id)?;
+        let mut stepper =
+            Stepper { store: self.id, task: Task::default(), values: arguments.to_vec() };
+        let next = self.first_step(func, &mut stepper.values)?;
+        match self.objects.prepare(&mut stepper.task, 0, next, &stepper.values)? {
+            Continue(_) => Ok(stepper),
+            Break(_) => Err(Error::misuse("a host function has no instructions to step through")),
+        }
+    }
+
+    /// Takes one step. If it calls a host function and there is an `answer`, that is taken as the
+    /// results and the function does not run. After an error the call is over.
+    #[inline]
+    pub fn step(
+        &mut self,
+        stepper: &mut Stepper,
+        answer: Option<&[Bits]>,
+    ) -> Result<Progress, Error> {
+        self.check_steppable(stepper.store)?;
+        let Stepper { task, values, .. } = stepper;
+        let instance = *task.activations.last().ok_or_else(|| Error::misuse("the call is over"))?;
+        let mut progress = Progress::Inside;
+        if let Some(exit) = task.machine.step(self.objects.environment(instance), values) {
+            let next = self.objects.follow(task, instance, exit, values);
+            let served = next.and_then(|next| self.serve_stepper(task, next, values, answer));
+            progress = served.map_err(|mut error| {
+                self.objects.abandon(task, 0, error.backtrace_mut());
+                error
+            })?;
+        }
+        task.machine.skip_constants();
+        Ok(progress)
+    }
+
+    /// Does the runtime's part of a step.
+    fn serve_stepper(
+        &mut self,
+        task: &mut Task<Box<Reference>>,
+        mut next: Next,
+        values: &mut Vec<Bits>,
+        answer: Option<&[Bits]>,
+    ) -> Result<Progress, Error> {
+        let mut progress = Progress::Inside;
+        loop {
+            match (self.objects.prepare(task, 0, next, values)?, answer) {
+                (Continue(resume), _) => {
+                    task.machine.resume(resume, values);
+                    return Ok(progress);
+                }
+                (Break(Pause::Returned), _) => return Ok(progress),
+                (Break(Pause::OutOfFuel(_)), _) => return Err(Trap::OutOfFuel.into()),
+                (Break(Pause::Host(index, caller)), None) => {
+                    self.call_host(index, caller, values)?
+                }
+                (Break(Pause::Host(index, _)), Some(answer)) => {
+                    answer.clone_into(values);
+                    let signature = &self.objects.host_signatures[index as usize];
+                    self.objects.admit_all(&signature.results, values)?;
+                }
+            }
+            (next, progress) = (Next::Return, Progress::Host);
+        }
+    }
+
+    /// The store as it is now.
+    pub fn snapshot(&self) -> Snapshot {
+        let objects = &self.objects;
+        Snapshot {
+            store: self.id,
+            instances: objects.instances.clone(),
+            pages: objects.memories.iter().map(|data| data.memory.pages()).collect(),
+            tables: objects.tables.clone(),
+            cells: objects.cells.clone(),
+            exceptions: objects.exceptions.clone(),
+            meter: objects.meter.clone(),
+            allowance: objects.allowance.clone(),
+        }
+    }
+
+    /// Goes back or forward to a snapshot. Memories get their size, but the caller must fill them.
+    /// Nothing may have been added to the store in between.
+    pub fn restore(&mut self, snapshot: &Snapshot) -> Result<(), Error> {
+        self.check_steppable(snapshot.store)?;
+        let objects = &mut self.objects;
+        for (data, &pages) in objects.memories.iter_mut().zip(&snapshot.pages) {
+            if data.memory.pages() != pages {
+                data.memory = Memory::new(pages).ok_or(Trap::OutOfMemory)?;
+            }
+        }
+        objects.instances.clone_from(&snapshot.instances);
+        objects.tables.clone_from(&snapshot.tables);
+        objects.cells.clone_from(&snapshot.cells);
+        objects.exceptions.clone_from(&snapshot.exceptions);
+        objects.meter.clone_from(&snapshot.meter);
+        objects.allowance.clone_from(&snapshot.allowance);
+        Ok(())
+    }
+
+    /// The `reference` engine checks every access, so no snapshot or answer can make it unsafe.
+    #[inline]
+    fn check_steppable(&self, owner: u64) -> Result<(), Error> {
+        if self.engine() == Engine::Reference && self.id == owner {
+            return Ok(());
+        }
+        Err(Error::misuse("only a store's own calls on the `reference` engine can be stepped"))
+    }
+}
