@@ -1,7 +1,7 @@
 //! `cargo xtask bench`: times each job on each runner, from start to exit, and checks its output.
 
-use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::{Result, ensure};
 
@@ -9,9 +9,9 @@ use crate::cache::Cache;
 use crate::expected::Expected;
 use crate::jobs::{self, Group, Job};
 use crate::report::Report;
-use crate::results::{Cost, Results};
+use crate::results::{Cost, Outcome, Results};
 use crate::runner::{Phiber, Runner};
-use crate::stage::Stage;
+use crate::stage::{Stage, Stopped};
 
 /// A runner that has spent this many seconds on a job does not repeat it.
 const ENOUGH_SECONDS: f64 = 8.0;
@@ -27,6 +27,9 @@ pub struct Options {
     /// Keep the fastest of this many runs
     #[arg(long, value_name = "N", default_value_t = 3)]
     runs: u32,
+    /// Stop a run after this long, which is a failure unless the runner is a peer
+    #[arg(long, value_name = "SECONDS", default_value_t = 60)]
+    limit: u64,
     /// Use this binary instead of building one
     #[arg(long, value_name = "PATH")]
     phiber: Option<PathBuf>,
@@ -50,6 +53,7 @@ pub fn run(cache: &Cache, options: Options) -> Result<()> {
         cache,
         expected: Expected::load()?,
         phiber: Phiber::new(options.phiber),
+        limit: Duration::from_secs(options.limit),
         results: Results::default(),
         failures: Vec::new(),
     };
@@ -78,6 +82,7 @@ struct Bench<'a> {
     cache: &'a Cache,
     expected: Expected,
     phiber: Phiber,
+    limit: Duration,
     results: Results,
     failures: Vec<String>,
 }
@@ -100,39 +105,61 @@ impl Bench<'_> {
     /// The runners take turns, so that a slow spell of the machine falls on all of them.
     fn measure(&mut self, job: &'static Job, runners: &[Runner], runs: u32) -> Result<()> {
         for runner in runners.iter().filter(|runner| job.beyond.contains(runner)) {
-            eprintln!("{:<22} {runner:<16} skipped: it lacks a feature the job needs", job.name);
+            eprintln!("{:<22} {runner:<16} skipped: it cannot run this job", job.name);
         }
         let able = runners.iter().filter(|&&runner| job.runs_on(runner));
-        let mut costs: BTreeMap<_, Vec<Cost>> = able.map(|&runner| (runner, Vec::new())).collect();
-        let fingerprint = self.expected.fingerprint(job);
+        let mut tallies: Vec<_> =
+            able.map(|&runner| Tally { runner, costs: Vec::new(), error: None }).collect();
         let stage = Stage::temporary(self.cache, job)?;
         for _ in 0..runs {
-            costs.retain(|&runner, costs| {
-                if costs.iter().map(|cost| cost.seconds).sum::<f64>() >= ENOUGH_SECONDS {
-                    return true;
+            for tally in tallies.iter_mut().filter(|tally| tally.wants_more()) {
+                match self.run_once(&stage, job, tally.runner) {
+                    Ok(cost) => tally.costs.push(cost),
+                    Err(error) => tally.error = Some(error),
                 }
-                let outcome = self.run_once(&stage, job, runner).map(|cost| costs.push(cost));
-                if let Err(error) = &outcome {
-                    eprintln!("{:<22} {runner:<16} FAILED: {error:#}", job.name);
-                    self.failures.push(format!("{} on {runner}", job.name));
-                    Results::forget(self.cache, job, runner);
-                }
-                outcome.is_ok()
-            });
-        }
-        for (runner, costs) in costs {
-            if let Some(best) = costs.into_iter().min_by(|a, b| a.seconds.total_cmp(&b.seconds)) {
-                eprintln!("{:<22} {runner:<16} {best}", job.name);
-                self.results.insert(job, runner, best);
-                Results::remember(self.cache, job, runner, &fingerprint, best)?;
             }
         }
-        Ok(())
+        tallies.into_iter().try_for_each(|tally| self.record(job, tally))
     }
 
     fn run_once(&self, stage: &Stage, job: &Job, runner: Runner) -> Result<Cost> {
-        let (cost, outputs) = stage.run(stage.command(runner, &self.phiber)?)?;
+        let (cost, outputs) = stage.run(stage.command(runner, &self.phiber)?, self.limit)?;
         self.expected.check(job, &outputs)?;
         Ok(cost)
+    }
+
+    fn record(&mut self, job: &Job, Tally { runner, costs, error }: Tally) -> Result<()> {
+        let outcome = match error {
+            None => Outcome::Finished(
+                (costs.into_iter().min_by(|a, b| a.seconds.total_cmp(&b.seconds)))
+                    .expect("a runner without an error has run"),
+            ),
+            Some(error) if runner.is_peer() && error.is::<Stopped>() => {
+                Outcome::Stopped { seconds: self.limit.as_secs() }
+            }
+            Some(error) => {
+                eprintln!("{:<22} {runner:<16} FAILED: {error:#}", job.name);
+                self.failures.push(format!("{} on {runner}", job.name));
+                Results::forget(self.cache, job, runner);
+                return Ok(());
+            }
+        };
+        eprintln!("{:<22} {runner:<16} {outcome}", job.name);
+        self.results.insert(job, runner, outcome);
+        Results::remember(self.cache, job, runner, &self.expected.fingerprint(job), outcome)
+    }
+}
+
+/// One runner's runs of one job so far.
+struct Tally {
+    runner: Runner,
+    costs: Vec<Cost>,
+    error: Option<anyhow::Error>,
+}
+
+impl Tally {
+    fn wants_more(&self) -> bool {
+        let spent: f64 = self.costs.iter().map(|cost| cost.seconds).sum();
+        self.error.is_none() && spent < ENOUGH_SECONDS
     }
 }

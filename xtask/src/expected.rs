@@ -11,7 +11,7 @@ use anyhow::{Context, Result, ensure};
 use crate::cache::{Cache, repository};
 use crate::jobs::{self, Job};
 use crate::runner::Phiber;
-use crate::stage::{Outputs, Stage};
+use crate::stage::{Outputs, PATIENCE, Stage};
 
 const FILE: &str = "benches/expected.sha256";
 
@@ -61,7 +61,7 @@ pub fn derive(cache: &Cache, jobs: &[&'static Job]) -> Result<()> {
     for job in jobs {
         let stage = Stage::temporary(cache, job)?;
         let command = stage.command(job.oracle(), &Phiber::new(None))?;
-        let (cost, outputs) = stage.run(command).context(job.name)?;
+        let (cost, outputs) = stage.run(command, PATIENCE).context(job.name)?;
         eprintln!("{:<22} {:<16} {cost}", job.name, job.oracle());
 
         let Expected(mut digests) = Expected::load()?;

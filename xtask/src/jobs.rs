@@ -18,7 +18,7 @@ pub struct Job {
     pub inputs: &'static [Input],
     /// Files that the guest writes there. They are checked, like standard output.
     pub outputs: &'static [&'static str],
-    /// Peers that lack a feature the job needs.
+    /// Peers that cannot run the job.
     pub beyond: &'static [Runner],
 }
 
@@ -78,7 +78,7 @@ impl Group {
             Self::C => ("c", "C programs", Runner::Native),
             Self::Long => ("long", "Long jobs", Runner::Wasmi),
             Self::Short => ("short", "Short jobs", Runner::Wasmi),
-            Self::Modern => ("modern", "SIMD and exceptions", Runner::Wasmtime),
+            Self::Modern => ("modern", "SIMD and exceptions", Runner::Auto),
             Self::Vector => ("vector", "Vector kernel", Runner::Native),
             Self::Languages => ("languages", "ISSA and triVM", Runner::Native),
             Self::Cc => ("cc", "C through phiber cc", Runner::Native),

@@ -8,7 +8,7 @@ use crate::cache::Cache;
 use crate::expected::Expected;
 use crate::jobs::{self, Group, Job};
 use crate::runner::{Phiber, Runner};
-use crate::stage::Stage;
+use crate::stage::{PATIENCE, Stage};
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -31,7 +31,7 @@ pub fn run(cache: &Cache, options: Options) -> Result<()> {
     for job in jobs.concat() {
         let stage = Stage::temporary(cache, job)?;
         for &engine in &options.engines {
-            let outcome = stage.run(stage.command(engine, &phiber)?);
+            let outcome = stage.run(stage.command(engine, &phiber)?, PATIENCE);
             match outcome.and_then(|(cost, outputs)| expected.check(job, &outputs).map(|()| cost)) {
                 Ok(cost) => println!("{:<22} {engine:<10} ok    {cost}", job.name),
                 Err(error) => {

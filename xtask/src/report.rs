@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use crate::cache::repository;
 use crate::chart::{self, Panel};
 use crate::jobs::{Group, JOBS, Job};
-use crate::results::{Metric, Results, geometric_mean};
+use crate::results::{Metric, Outcome, Results, geometric_mean};
 use crate::runner::Runner;
 use crate::targets;
 
@@ -72,7 +72,7 @@ impl Report<'_> {
 
     fn section(&self, group: Group) -> Option<Section<'_>> {
         let results = self.results;
-        let ran = |job: &Job, runner| results.get(job, runner).is_some();
+        let ran = |job: &Job, runner| results.outcome(job, runner).is_some();
         let jobs: Vec<_> = (JOBS.iter())
             .filter(|job| job.group == group && Runner::all().any(|runner| ran(job, runner)))
             .collect();
@@ -82,7 +82,9 @@ impl Report<'_> {
             .chain([group.baseline()])
             .chain(runners.iter().copied())
             .filter(|runner| runners.contains(runner))
-            .min_by_key(|&runner| jobs.iter().filter(|job| !ran(job, runner)).count())?;
+            .min_by_key(|&runner| {
+                jobs.iter().filter(|job| results.get(job, runner).is_none()).count()
+            })?;
         Some(Section { results, group, jobs, runners, baseline })
     }
 
@@ -106,13 +108,11 @@ impl Report<'_> {
 }
 
 impl Section<'_> {
-    fn ratios(&self, metric: Metric, runner: Runner) -> impl Iterator<Item = Option<f64>> {
-        self.jobs.iter().map(move |job| self.results.ratio(metric, job, runner, self.baseline))
-    }
-
     /// A runner that missed a job has no mean: it could not be compared with the others'.
     fn mean(&self, metric: Metric, runner: Runner) -> Option<f64> {
-        Some(geometric_mean(&self.ratios(metric, runner).collect::<Option<Vec<_>>>()?))
+        let ratios =
+            self.jobs.iter().map(|job| self.results.ratio(metric, job, runner, self.baseline));
+        Some(geometric_mean(&ratios.collect::<Option<Vec<_>>>()?))
     }
 
     /// The baseline's own figures, then every other runner's as ratios to them.
@@ -125,8 +125,12 @@ impl Section<'_> {
         let mut rows =
             vec![iter::once(label(self.baseline)).chain(figures).chain(["1.00".into()]).collect()];
         for &runner in self.runners.iter().filter(|&&runner| runner != self.baseline) {
-            let ratios = self.ratios(metric, runner).chain([self.mean(metric, runner)]);
-            rows.push(iter::once(label(runner)).chain(ratios.map(cell)).collect());
+            let cells = self.jobs.iter().map(|job| match self.results.outcome(job, runner) {
+                Some(stopped @ Outcome::Stopped { .. }) => stopped.to_string(),
+                _ => cell(self.results.ratio(metric, job, runner, self.baseline)),
+            });
+            let mean = cell(self.mean(metric, runner));
+            rows.push(iter::once(label(runner)).chain(cells).chain([mean]).collect());
         }
         table(&header, &rows, 1)
     }

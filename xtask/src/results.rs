@@ -24,6 +24,24 @@ impl fmt::Display for Cost {
 }
 
 #[derive(Clone, Copy)]
+pub enum Outcome {
+    Finished(Cost),
+    /// A peer was still running at the time limit.
+    Stopped {
+        seconds: u64,
+    },
+}
+
+impl fmt::Display for Outcome {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Finished(cost) => cost.fmt(f),
+            Self::Stopped { seconds } => write!(f, "over {seconds} s"),
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
 pub enum Metric {
     Time,
     Memory,
@@ -58,15 +76,22 @@ pub fn geometric_mean(values: &[f64]) -> f64 {
 }
 
 #[derive(Default)]
-pub struct Results(BTreeMap<(&'static str, Runner), Cost>);
+pub struct Results(BTreeMap<(&'static str, Runner), Outcome>);
 
 impl Results {
-    pub fn insert(&mut self, job: &Job, runner: Runner, cost: Cost) {
-        self.0.insert((job.name, runner), cost);
+    pub fn insert(&mut self, job: &Job, runner: Runner, outcome: Outcome) {
+        self.0.insert((job.name, runner), outcome);
+    }
+
+    pub fn outcome(&self, job: &Job, runner: Runner) -> Option<Outcome> {
+        self.0.get(&(job.name, runner)).copied()
     }
 
     pub fn get(&self, job: &Job, runner: Runner) -> Option<Cost> {
-        self.0.get(&(job.name, runner)).copied()
+        match self.outcome(job, runner)? {
+            Outcome::Finished(cost) => Some(cost),
+            Outcome::Stopped { .. } => None,
+        }
     }
 
     pub fn ratio(&self, metric: Metric, job: &Job, runner: Runner, base: Runner) -> Option<f64> {
@@ -78,11 +103,17 @@ impl Results {
         let read = |runner| {
             let text = fs::read_to_string(record(cache, job, runner)).ok()?;
             let (seconds, bytes) = text.strip_prefix(fingerprint)?.trim().split_once(' ')?;
-            Some(Cost { seconds: seconds.parse().ok()?, bytes: bytes.parse().ok()? })
+            Some(match bytes {
+                "stopped" => Outcome::Stopped { seconds: seconds.parse().ok()? },
+                _ => Outcome::Finished(Cost {
+                    seconds: seconds.parse().ok()?,
+                    bytes: bytes.parse().ok()?,
+                }),
+            })
         };
         for runner in Runner::all() {
-            if let Some(cost) = read(runner) {
-                self.0.entry((job.name, runner)).or_insert(cost);
+            if let Some(outcome) = read(runner) {
+                self.0.entry((job.name, runner)).or_insert(outcome);
             }
         }
     }
@@ -92,9 +123,15 @@ impl Results {
         job: &Job,
         runner: Runner,
         fingerprint: &str,
-        Cost { seconds, bytes }: Cost,
+        outcome: Outcome,
     ) -> Result<()> {
-        Ok(fs::write(record(cache, job, runner), format!("{fingerprint} {seconds} {bytes}\n"))?)
+        let text = match outcome {
+            Outcome::Finished(Cost { seconds, bytes }) => {
+                format!("{fingerprint} {seconds} {bytes}")
+            }
+            Outcome::Stopped { seconds } => format!("{fingerprint} {seconds} stopped"),
+        };
+        Ok(fs::write(record(cache, job, runner), text)?)
     }
 
     /// After a failure, an earlier success must not be recalled in its place.
@@ -114,7 +151,7 @@ impl Results {
         let mut results = Self::default();
         for &(job, runner, seconds) in rows {
             let job = crate::jobs::named(job).unwrap();
-            results.insert(job, runner, Cost { seconds, bytes: 1_000_000 });
+            results.insert(job, runner, Outcome::Finished(Cost { seconds, bytes: 1_000_000 }));
         }
         results
     }

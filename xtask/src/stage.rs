@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
-use std::{iter, thread};
+use std::{fmt, iter, thread};
 
 use anyhow::{Context, Result, bail, ensure};
 use rustix::process::{Pid, Signal, kill_process};
@@ -18,8 +18,18 @@ use crate::jobs::{Guest, Input, Job};
 use crate::results::Cost;
 use crate::runner::{Phiber, Runner};
 
-/// A run that takes this long is taken to hang.
-const TIME_LIMIT: Duration = Duration::from_secs(900);
+/// The time limit where only the output matters. A run that reaches it is taken to hang.
+pub const PATIENCE: Duration = Duration::from_secs(600);
+
+/// The error of a run that was killed at its time limit.
+#[derive(Debug)]
+pub struct Stopped(Duration);
+
+impl fmt::Display for Stopped {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "stopped after {:?}", self.0)
+    }
+}
 
 /// The name and SHA-256 of everything a run wrote, standard output first.
 pub type Outputs = Vec<(&'static str, String)>;
@@ -118,7 +128,7 @@ impl<'a> Stage<'a> {
     }
 
     /// Runs a command from start to exit. Every job is meant to exit with status 0.
-    pub fn run(&self, mut command: Command) -> Result<(Cost, Outputs)> {
+    pub fn run(&self, mut command: Command, limit: Duration) -> Result<(Cost, Outputs)> {
         // What an earlier runner wrote must not pass for this one's work.
         for output in self.job.outputs.iter().map(|name| self.folder.join(name)) {
             if output.exists() {
@@ -134,14 +144,14 @@ impl<'a> Stage<'a> {
         let pid = Pid::from_child(&child);
         let (running, finished) = mpsc::channel::<()>();
         let watchdog = thread::spawn(move || {
-            let late = finished.recv_timeout(TIME_LIMIT) == Err(RecvTimeoutError::Timeout);
+            let late = finished.recv_timeout(limit) == Err(RecvTimeoutError::Timeout);
             late && kill_process(pid, Signal::KILL).is_ok()
         });
         let end = child.wait4()?;
         let cost = Cost { seconds: start.elapsed().as_secs_f64(), bytes: end.rusage.maxrss };
         drop(running);
 
-        ensure!(watchdog.join().is_ok_and(|killed| !killed), "still running after {TIME_LIMIT:?}");
+        ensure!(watchdog.join().is_ok_and(|killed| !killed), Stopped(limit));
         if !end.status.success() {
             let message = fs::read(stderr)?;
             let message = String::from_utf8_lossy(&message);
@@ -174,7 +184,10 @@ mod tests {
         let run = |script| {
             let mut command = Command::new("sh");
             command.args(["-c", script]).current_dir(&stage.folder);
-            stage.run(command).map(|(_, outputs)| outputs).map_err(|error| error.to_string())
+            stage
+                .run(command, PATIENCE)
+                .map(|(_, outputs)| outputs)
+                .map_err(|error| error.to_string())
         };
 
         let outputs = run("printf abc; cp blink.c blink.s").unwrap();
@@ -182,6 +195,10 @@ mod tests {
         assert_eq!(outputs[1], ("blink.s", digest(&repository("benches/inputs/blink.c"))?));
         assert!(run("true").unwrap_err().ends_with("blink.s"));
         assert_eq!(run("touch blink.s; echo no >&2; exit 3").unwrap_err(), "exit status: 3\nno");
+
+        let mut sleep = Command::new("sleep");
+        sleep.arg("1000");
+        assert!(stage.run(sleep, Duration::ZERO).is_err_and(|error| error.is::<Stopped>()));
         Ok(())
     }
 }

@@ -1,7 +1,7 @@
 //! The ratios that Phiber aims for, and how a set of results stands against them.
 
 use crate::jobs::{self, Job};
-use crate::results::{Metric, Results, geometric_mean};
+use crate::results::{Metric, Outcome, Results, geometric_mean};
 use crate::runner::Runner;
 
 use Against::{BestPeer, OtherJob, Peer};
@@ -22,7 +22,7 @@ pub struct Target {
 #[derive(Clone, Copy)]
 enum Against {
     Peer(Runner),
-    /// For each job, whichever of the usual peers does best on it.
+    /// For each job, whichever of the usual peers takes the least time.
     BestPeer,
     /// The same engine on another job.
     OtherJob(&'static str),
@@ -104,12 +104,17 @@ impl Target {
 
     fn ratio(&self, results: &Results, job: &Job) -> Option<f64> {
         let cost = |job, runner| Some(self.metric.of(results.get(job, runner)?));
+        // Counting a stopped peer at its limit can only understate Phiber's lead.
+        let at_least = |peer| match results.outcome(job, peer)? {
+            Outcome::Finished(cost) => Some(cost.seconds),
+            Outcome::Stopped { seconds } => Some(seconds as f64),
+        };
         let base = match self.against {
             Peer(runner) => cost(job, runner)?,
             OtherJob(name) => cost(jobs::named(name).ok()?, self.engine)?,
             BestPeer => Runner::usual()
                 .filter(|&runner| runner.is_peer() && job.runs_on(runner))
-                .try_fold(f64::INFINITY, |best, peer| Some(best.min(cost(job, peer)?)))?,
+                .try_fold(f64::INFINITY, |best, peer| Some(best.min(at_least(peer)?)))?,
         };
         Some(cost(job, self.engine)? / base)
     }
@@ -142,6 +147,9 @@ mod tests {
             .chain([(Runner::SilverfirJit, 7.0)]);
         let rows: Vec<_> = times.map(|(runner, seconds)| (job.name, runner, seconds)).collect();
         assert_eq!(target.ratio(&Results::of(&rows), job), Some(0.25));
-        assert_eq!(target.ratio(&Results::of(&rows[..2]), job), None);
+        let mut results = Results::of(&rows[..4]);
+        assert_eq!(target.ratio(&results, job), None);
+        results.insert(job, Runner::SilverfirJit, Outcome::Stopped { seconds: 60 });
+        assert_eq!(target.ratio(&results, job), Some(0.25));
     }
 }
