@@ -5,6 +5,8 @@
 
 #[cfg(any(feature = "issa", feature = "stack", feature = "trivm"))]
 mod console;
+#[cfg(feature = "maple")]
+pub(crate) mod maple;
 mod wasi;
 
 use phiber_host::Sandbox;
@@ -16,6 +18,7 @@ use crate::Result;
 pub(crate) const PROVIDERS: &[Provider] = &[
     wasi::PROVIDER,
     #[cfg(any(feature = "issa", feature = "stack", feature = "trivm"))] console::PROVIDER,
+    #[cfg(feature = "maple")] maple::PROVIDER,
 ];
 
 /// A module name, and how to start that module for one instance.

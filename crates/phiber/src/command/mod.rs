@@ -5,6 +5,7 @@
 
 mod asm;
 mod check;
+mod emulate;
 mod input;
 mod invoke;
 mod output;

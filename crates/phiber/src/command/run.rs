@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use clap::ValueHint;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
+use super::emulate::Emulation;
 use super::input::Input;
 use super::invoke::Invocation;
 use super::{output, report, units};
@@ -27,8 +28,8 @@ Examples:
 #[command(after_help = EXAMPLES, override_usage = "phiber run [OPTIONS] <FILE> [ARGS]...")]
 pub struct Run {
     /// How to run the program
-    #[arg(long, value_name = "NAME", default_value = "auto", value_parser = engines())]
-    engine: Engine,
+    #[arg(long, value_name = "NAME", default_value = "auto", value_parser = choices())]
+    engine: Choice,
     /// Let the program use a directory, under its own name or as GUEST
     #[arg(long, value_name = "HOST[::GUEST]", value_hint = ValueHint::DirPath)]
     dir: Vec<String>,
@@ -61,11 +62,20 @@ pub struct Run {
     file_and_args: Vec<OsString>,
 }
 
+/// What `--engine` names.
+#[derive(Clone, Copy)]
+enum Choice {
+    Engine(Engine),
+    /// The Maple Machine's emulator, which runs no SSA.
+    Emulator,
+}
+
 impl Run {
     pub fn execute(&self) -> Result<u8> {
         let began = Instant::now();
+        let Choice::Engine(engine) = self.engine else { return self.emulate(began) };
         // The process is about to end, and the system frees memory faster than destructors do.
-        let mut store = ManuallyDrop::new(self.store(began)?);
+        let mut store = ManuallyDrop::new(self.store(engine, began)?);
         let (sandbox, sources) = self.prepare()?;
         store.set_sandbox(sandbox);
         let program = ManuallyDrop::new(sources.load()?);
@@ -78,9 +88,19 @@ impl Run {
         Ok(status)
     }
 
-    /// A store with the chosen engine and limits. The time limit counts from `began`.
-    fn store(&self, began: Instant) -> Result<Store<()>> {
-        let mut store = Store::with_engine(self.engine, ())?;
+    fn emulate(&self, began: Instant) -> Result<u8> {
+        if self.invoke.is_some() {
+            return Err(Error::usage("the `maple` engine runs `main`, and cannot --invoke"));
+        }
+        let (mut sandbox, sources) = self.prepare()?;
+        let Self { fuel, max_memory, stats, .. } = *self;
+        let deadline = self.timeout.and_then(|timeout| began.checked_add(timeout));
+        Emulation { began, deadline, fuel, max_memory, stats }.run(&sources, &mut sandbox.0)
+    }
+
+    /// A store with the chosen limits. The time limit counts from `began`.
+    fn store(&self, engine: Engine, began: Instant) -> Result<Store<()>> {
+        let mut store = Store::with_engine(engine, ())?;
         store.set_fuel(self.fuel);
         store.set_deadline(self.timeout.and_then(|timeout| began.checked_add(timeout)));
         store.set_max_memory(self.max_memory);
@@ -156,7 +176,7 @@ impl Run {
             rows.push(("fuel used", (given - left).to_string()));
         }
         rows.push(("total time", time(total)));
-        rows.iter().map(|(name, value)| format!("{:22}{value}\n", format!("{name}:"))).collect()
+        table(&rows)
     }
 
     fn file(&self) -> &Path {
@@ -166,6 +186,11 @@ impl Run {
     fn args(&self) -> &[OsString] {
         &self.file_and_args[1..]
     }
+}
+
+/// The text of `--stats`.
+pub fn table(rows: &[(&str, String)]) -> String {
+    rows.iter().map(|(name, value)| format!("{:21} {value}\n", format!("{name}:"))).collect()
 }
 
 /// Grants `NAME=VALUE`, or `NAME` if this process has it.
@@ -182,8 +207,13 @@ fn grant_variable(sandbox: Sandbox, variable: &OsString) -> Result<Sandbox> {
 }
 
 /// Parses the name of an engine, whether or not it is available.
-pub fn engines() -> impl TypedValueParser<Value = Engine> {
+fn choices() -> impl TypedValueParser<Value = Choice> {
     let all = phiber_runtime::Engine::ALL.iter();
-    PossibleValuesParser::new(all.map(|it| PossibleValue::new(it.name()).help(it.summary())))
-        .try_map(|name| name.parse::<Engine>())
+    let engines = all.map(|it| PossibleValue::new(it.name()).help(it.summary()));
+    let emulator =
+        PossibleValue::new("maple").help("the Maple Machine's emulator, for its programs only");
+    PossibleValuesParser::new(engines.chain([emulator])).try_map(|name| match &*name {
+        "maple" => Ok(Choice::Emulator),
+        _ => name.parse().map(Choice::Engine),
+    })
 }

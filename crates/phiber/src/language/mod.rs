@@ -2,6 +2,8 @@
 //!
 //! To add one, write a file with a [`Language`] for each of its formats and list them in [`ALL`].
 
+#[cfg(feature = "maple")]
+pub(crate) mod maple;
 #[cfg(feature = "phi")]
 mod phi;
 #[cfg(any(feature = "issa", feature = "stack", feature = "trivm"))]
@@ -27,6 +29,8 @@ pub(crate) const ALL: &[Language] = &[
     #[cfg(feature = "trivm")] small::TRIVM,
     #[cfg(feature = "stack")] small::STACK_TEXT,
     #[cfg(feature = "stack")] small::STACK_BINARY,
+    #[cfg(feature = "maple")] maple::ASSEMBLY,
+    #[cfg(feature = "maple")] maple::IMAGE,
 ];
 
 /// Something that a front end does with the files of one program. There is at least one file, and
@@ -49,6 +53,9 @@ pub(crate) struct Language {
     pub disassemble: Option<Stage<String>>,
     /// The bytes that `phiber asm` writes.
     pub assemble: Option<Stage<Vec<u8>>>,
+    /// What `--engine maple` runs.
+    #[cfg(feature = "maple")]
+    pub image: Option<Stage<phiber_maple::Image>>,
 }
 
 impl Language {
@@ -62,6 +69,8 @@ impl Language {
             check: None,
             disassemble: None,
             assemble: None,
+            #[cfg(feature = "maple")]
+            image: None,
         }
     }
 

@@ -1,0 +1,43 @@
+//! The Maple Machine: assembly and images.
+
+use phiber_maple::{Assembly, Image, Options};
+use phiber_source::{Diagnostic, Diagnostics, Source};
+
+use super::{File, Language, program};
+use crate::Program;
+
+pub const ASSEMBLY: Language = Language {
+    links: &["mas"],
+    image: Some(assembled),
+    disassemble: Some(|files| assembled(files).map(listing)),
+    ..Language::new(&["mas", "maple"], |files| assembled(files).map(load))
+};
+
+pub const IMAGE: Language = Language {
+    image: Some(read),
+    disassemble: Some(|files| read(files).map(listing)),
+    ..Language::new(&["mmi"], |files| read(files).map(load))
+};
+
+pub fn load(image: Image) -> Program {
+    let (module, code) = phiber_maple::translate(image);
+    program(module, code)
+}
+
+pub fn listing(image: Image) -> String {
+    phiber_maple::disassemble(&image).to_string()
+}
+
+pub fn assemble(files: &[File], options: Options) -> Result<Assembly, Diagnostics> {
+    let sources = files.iter().map(|file| Source::decode(&file.name, &file.bytes));
+    phiber_maple::assemble(&sources.collect::<Result<Vec<_>, _>>()?, options)
+}
+
+fn assembled(files: &[File]) -> Result<Image, Diagnostics> {
+    Ok(assemble(files, Options::default())?.image)
+}
+
+fn read(files: &[File]) -> Result<Image, Diagnostics> {
+    let File { name, bytes, .. } = &files[0];
+    Image::from_bytes(bytes).map_err(|error| Diagnostic::error(format!("{name}: {error}")).into())
+}
