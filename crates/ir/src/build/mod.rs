@@ -4,6 +4,7 @@
 //! placeholder, which [`Builder::finish`] connects once the whole graph is known. So control flow
 //! may have any shape, and nothing needs to be sealed.
 
+mod bypass;
 mod frontier;
 mod variables;
 

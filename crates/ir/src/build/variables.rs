@@ -89,6 +89,11 @@ impl Variables {
         self.starts = [reads.end, writes.end];
     }
 
+    /// Whether a block that has ended writes any variable.
+    pub fn are_written_in(&self, block: Block) -> bool {
+        !self.accesses[block][1].is_empty()
+    }
+
     /// Adds phis and makes each placeholder a copy of the value that reaches it. `order` gives
     /// the index that each block had while it was built, and `zeros` a constant for each type.
     pub fn connect(

@@ -67,6 +67,7 @@ pub(crate) fn translate(
         reader.visit_operator(&mut translator)?;
     }
     translator.write_handlers();
+    translator.builder.bypass_empty_blocks();
     Ok(translator.builder.finish())
 }
 

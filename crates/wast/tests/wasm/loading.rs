@@ -149,3 +149,16 @@ fn the_first_fault_is_the_one_reported() {
         }
     }
 }
+
+#[test]
+fn labels_leave_no_empty_blocks() {
+    let blocks = |body: &str| {
+        let text = format!("(module (func (param i32) {body}))");
+        let (module, code) = load_text("m.wat", text.as_bytes()).unwrap();
+        code.body(&module, FunctionId::new(0)).blocks.len()
+    };
+    assert_eq!(blocks("block block block end end end"), 1);
+    assert_eq!(blocks("block block (br_if 0 (local.get 0)) (br_if 1 (local.get 0)) end end"), 3);
+    assert_eq!(blocks("block loop (br_if 1 (local.get 0)) br 0 end end"), 3);
+    assert_eq!(blocks("loop loop br 1 end end"), 2);
+}
