@@ -199,10 +199,43 @@ pub struct Data {
 pub struct Elements {
     /// The type of reference.
     pub ty: Type,
-    /// One step for each: a null constant, a global or a function.
-    pub items: Vec<Step>,
+    /// The references.
+    pub items: Vec<Item>,
     /// Where instantiation puts them. Without a place they wait for `TableInit`.
     pub place: Option<(TableId, Expression)>,
+}
+
+/// A reference in [`Elements`]. A large program has hundreds of thousands, so it is kept to a
+/// quarter of the size of a [`Step`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Item {
+    /// The null reference.
+    Null,
+    /// The value of a global.
+    Global(GlobalId),
+    /// A reference to a function.
+    Function(FunctionId),
+}
+
+impl Item {
+    /// What a step pushes, given that it is a reference.
+    pub fn of(step: Step) -> Self {
+        match step {
+            Step::Global(global) => Self::Global(global),
+            Step::Function(function) => Self::Function(function),
+            Step::Const(..) | Step::Op(_) => Self::Null,
+        }
+    }
+
+    /// The step that pushes it as a reference of type `ty`.
+    #[inline]
+    pub fn step(self, ty: Type) -> Step {
+        match self {
+            Self::Null => Step::Const(ty, 0),
+            Self::Global(global) => Step::Global(global),
+            Self::Function(function) => Step::Function(function),
+        }
+    }
 }
 
 /// Something that can be imported or exported.

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use phiber_engines::Executable;
 use phiber_ir::{
-    Bits, DataId, ElementsId, Entity, Expression, FunctionId, GlobalId, Import, IndexVec, Step,
-    TableId, TagId, Trap,
+    Bits, DataId, ElementsId, Entity, Expression, FunctionId, GlobalId, Import, IndexVec, Item,
+    Step, TableId, TagId, Trap,
 };
 
 use crate::function::Target;
@@ -178,14 +178,14 @@ impl Objects {
         instance: Instance,
         table: TableId,
         start: u32,
-        items: &[Step],
+        items: &[Item],
     ) -> Result<(), Trap> {
         let data = &self.instances[instance];
         let table = data.tables[table];
         let places = within(start, items.len() as u32, self.tables[table].elements.len());
         for (place, &item) in places.ok_or(Trap::TableBounds)?.zip(items) {
             self.tables[table].elements[place] =
-                self.element(table, self.operand(data, item) as u32);
+                self.element(table, self.operand(data, item.step(self.tables[table].ty)) as u32);
         }
         Ok(())
     }

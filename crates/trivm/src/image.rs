@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use phiber_ir::{
     Builder, Callee, Code, Data, Elements, Expression, Function, FunctionId, Global, GlobalId,
-    Limits, Location, MessageId, Module, Op, PAGE_SIZE, Position, Signature, SignatureId, Step,
+    Item, Limits, Location, MessageId, Module, Op, PAGE_SIZE, Position, Signature, SignatureId,
     Table, TableId, Trap, Type, Value,
 };
 use phiber_lang::console::Console;
@@ -93,7 +93,7 @@ pub fn build(mut program: Program, mut layout: Layout) -> Translated {
         Image { program, layout, has_frames, table, memory_size, imports, bodies, call_signatures };
     let procedures = (0..image.program.procedures.len() as u32).map(Callable::Procedure);
     let items: Vec<_> = (Supplied::ALL.map(Callable::Supplied).into_iter().chain(procedures))
-        .map(|callee| Step::Function(image.declare(&mut module, Body::Callable(callee))))
+        .map(|callee| Item::Function(image.declare(&mut module, Body::Callable(callee))))
         .collect();
     let limits = Limits { initial: items.len() as u32, maximum: Some(items.len() as u32) };
     module.tables.push(Table { element: Type::FuncRef, limits });

@@ -129,7 +129,9 @@ fn check_data(module: &Module, Data { bytes, address }: &Data) -> Checked {
 fn check_elements(module: &Module, Elements { ty, items, place }: &Elements) -> Checked {
     ensure!(ty.is_reference(), "elements are references, not {ty}");
     counted(items.len())?;
-    items.iter().try_for_each(|&item| check_steps(module, &module.globals.raw, &[item], *ty))?;
+    for item in items {
+        check_steps(module, &module.globals.raw, &[item.step(*ty)], *ty)?;
+    }
     let Some((table, Expression(steps))) = place else { return Ok(()) };
     let element = exists(module.tables.get(*table), "table")?.element;
     ensure!(element == *ty, "the table holds {element}, not {ty}");

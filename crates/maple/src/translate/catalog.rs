@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use phiber_ir::{
     self as ir, Bytes, Data, Elements, Entity, Export, Expression, FunctionId, Global, GlobalId,
-    Limits, MessageId, Module, PAGE_SIZE, Step, Table, TableId, TagId, Type,
+    Item, Limits, MessageId, Module, PAGE_SIZE, Table, TableId, TagId, Type,
 };
 
 use crate::image::{Survey, Uses};
@@ -285,7 +285,7 @@ fn add_table<'a>(
         let place = Some((table, word(address >> TABLE_SHIFT)));
         module.elements.push(Elements {
             ty: Type::FuncRef,
-            items: vec![Step::Function(*function)],
+            items: vec![Item::Function(*function)],
             place,
         });
         signatures.entry(module.functions[*function]).or_insert_with(|| signature.clone());

@@ -2,7 +2,7 @@
 
 use phiber_ir::{
     Bytes, Data, DataId, Elements, ElementsId, Entity, Export, Expression, Function, FunctionId,
-    Global, GlobalId, Import, Limits, Op, Part, Signature, Step, Table, Type,
+    Global, GlobalId, Import, Item, Limits, Op, Part, Signature, Step, Table, Type,
 };
 use phiber_source::{Span, quote};
 
@@ -176,7 +176,7 @@ impl<'s> Parser<'s> {
                 }
                 let ty = self.module.elements[id].ty;
                 self.module.elements[id].items =
-                    self.list(["[", "]"], |it| it.constant_operand(ty))?;
+                    self.list(["[", "]"], |it| it.constant_operand(ty).map(Item::of))?;
             }
             // string ("memory" | @name)
             Rest::Export => {

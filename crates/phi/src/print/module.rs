@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::fmt::{self, Formatter};
 
 use phiber_ir::{
-    Code, Data, Elements, Entity, Expression, FunctionId, Import, Limits, Module, Step,
+    Code, Data, Elements, Entity, Expression, FunctionId, Import, Item, Limits, Module, Step,
 };
 
 use super::{arrow, commas};
@@ -122,7 +122,7 @@ impl<'a> Text<'a> {
             if let Some((table, start)) = place {
                 write!(f, " in {} at {}", self.names.tables[*table], self.expression(start))?;
             }
-            let line = |items: &[Step]| commas(items.iter().map(|&item| self.step(item)));
+            let line = |items: &[Item]| commas(items.iter().map(|item| self.step(item.step(*ty))));
             bracketed(f, items.chunks(ITEMS_PER_LINE).map(line))?;
         }
         for (id, Data { bytes, address }) in self.module.data.iter_enumerated() {

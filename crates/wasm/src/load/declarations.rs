@@ -2,7 +2,7 @@
 
 use phiber_ir::{
     Bits, Bytes, Data, Elements, Entity, Export, Expression, FunctionId, Global, GlobalId, Import,
-    Limits, Module, Op, Signature, SignatureId, Step, Table, TableId, TagId, Type,
+    Item, Limits, Module, Op, Signature, SignatureId, Step, Table, TableId, TagId, Type,
 };
 use wasmparser::{
     AbstractHeapType, ConstExpr, DataKind, ElementItems, ElementKind, ExternalKind, GlobalType,
@@ -192,12 +192,12 @@ fn elements(segment: wasmparser::Element) -> Result<Elements> {
         ElementItems::Functions(functions) => {
             items.reserve_exact(functions.count() as usize);
             for function in functions {
-                items.push(Step::Function(FunctionId::from_raw(function?)));
+                items.push(Item::Function(FunctionId::from_raw(function?)));
             }
         }
         ElementItems::Expressions(_, expressions) => {
             for item in expressions {
-                items.extend(expression(&item?)?.0);
+                items.extend(expression(&item?)?.0.into_iter().map(Item::of));
             }
         }
     }

@@ -37,7 +37,7 @@ pub fn module(procedures: &[Procedure]) -> (Module, Bodies) {
         module.import_function("observe", ty.name(), Signature::new(&[ty], &[]));
     }
     let functions = procedures.iter().map(|it| module.add_function(it.signature.clone()));
-    let items = functions.map(phiber_ir::Step::Function).collect();
+    let items = functions.map(phiber_ir::Item::Function).collect();
     let limits = Limits { initial: procedures.len() as u32, maximum: None };
     let table = module.tables.push(Table { element: Type::FuncRef, limits });
     module.elements.push(phiber_ir::Elements {
