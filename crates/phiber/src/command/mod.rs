@@ -12,6 +12,8 @@ mod output;
 mod run;
 mod show;
 mod units;
+#[cfg(feature = "wast")]
+mod wast;
 
 use std::process::ExitCode;
 
@@ -51,6 +53,9 @@ enum Command {
     Show(show::Show),
     /// Turn assembly into bytecode
     Asm(asm::Asm),
+    /// Run WebAssembly test scripts
+    #[cfg(feature = "wast")]
+    Wast(wast::Wast),
     /// Print a script that completes this command in a shell
     #[command(after_help = "Example:\n  source <(phiber completions bash)")]
     Completions { shell: clap_complete::Shell },
@@ -64,6 +69,8 @@ impl Command {
             Self::Check(check) => check.execute(),
             Self::Show(show) => show.execute(),
             Self::Asm(asm) => asm.execute(),
+            #[cfg(feature = "wast")]
+            Self::Wast(wast) => wast.execute(),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Self::command(), "phiber", &mut script);

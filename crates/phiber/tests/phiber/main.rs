@@ -6,3 +6,4 @@ mod library;
 mod limits;
 mod phi;
 mod small;
+mod wast;
