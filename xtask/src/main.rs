@@ -14,6 +14,7 @@ mod programs;
 mod report;
 mod results;
 mod runner;
+mod scaling;
 mod stage;
 mod targets;
 mod tool;
@@ -41,6 +42,8 @@ enum Task {
     Bench(bench::Options),
     /// Check that real programs give Wasmtime's output on Phiber
     Programs(programs::Options),
+    /// Check that ten times the function takes about ten times as long to translate and run
+    Scaling(scaling::Options),
     /// Record the right output of jobs, from Wasmtime or the native build
     Expect {
         /// Groups, programs or jobs
@@ -78,6 +81,7 @@ fn run(task: Task) -> Result<()> {
         Task::Fetch { names } => fetch(&cache, &names),
         Task::Bench(options) => bench::run(&cache, options),
         Task::Programs(options) => programs::run(&cache, options),
+        Task::Scaling(options) => scaling::run(&cache, options),
         Task::Expect { jobs } => expected::derive(&cache, &jobs::select(&jobs)?),
         Task::Command { job, runner, phiber } => {
             let stage = Stage::lasting(&cache, jobs::named(&job)?)?;
