@@ -4,8 +4,8 @@ use std::collections::HashMap;
 use std::fmt;
 
 use phiber_ir::{
-    self as ir, Code, Data, Elements, Entity, Export, Expression, FunctionId, IndexVec, Limits,
-    Location, Module, Position, Step, Table,
+    self as ir, Code, Data, Elements, Entity, Export, Expression, FunctionId, IndexVec, Item,
+    Limits, Location, Module, Position, Table,
 };
 
 use super::{Checked, Function, FunctionBuilder, Global, Owner, Signature, constant};
@@ -126,7 +126,7 @@ impl ProgramBuilder {
         module.tables[0] = function_table(addressed.len() as u32 + 1);
         module.elements.push(Elements {
             ty: Type::FuncRef,
-            items: addressed.iter().map(|&(function, _)| Step::Function(function)).collect(),
+            items: addressed.iter().map(|&(function, _)| Item::Function(function)).collect(),
             place: Some((0.into(), Expression::constant(Type::I32, 1))),
         });
 
