@@ -175,7 +175,9 @@ impl<'a> Parser<'a, '_> {
             self.expect("(")?;
             setup = match self.at_declaration() {
                 true => self.declaration()?,
-                false => self.optional_expression(";")?.map_or(Statement::NOTHING, Statement::Evaluate),
+                false => {
+                    self.optional_expression(";")?.map_or(Statement::NOTHING, Statement::Evaluate)
+                }
             };
             test = self.check.test(self.optional_expression(";")?.unwrap_or(test))?;
             step = self.optional_expression(")")?;

@@ -188,7 +188,10 @@ impl<'a> Preprocessor<'a, '_> {
                     output.extend(rest);
                 }
                 (None, [first, rest @ ..]) => {
-                    output.push(Token { follows_space: std::mem::take(&mut follows_space), ..*first });
+                    output.push(Token {
+                        follows_space: std::mem::take(&mut follows_space),
+                        ..*first
+                    });
                     output.extend(rest);
                 }
                 (left, []) => output.extend(left),

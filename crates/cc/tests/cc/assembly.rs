@@ -22,7 +22,10 @@ fn constants_are_folded() {
 
 #[test]
 fn undefined_hybrids_become_instructions() {
-    has("f(x) int *x; { return ID(x) + LENGTH(x) + CASE_ID(x); }", "?ID 0 #+ ? ?LENGTH + 0 #+ ? ?CASE_ID");
+    has(
+        "f(x) int *x; { return ID(x) + LENGTH(x) + CASE_ID(x); }",
+        "?ID 0 #+ ? ?LENGTH + 0 #+ ? ?CASE_ID",
+    );
     assert!(!assembly("f(x) { return ID(x); } ID(x) { return x; }").contains("?ID"));
 }
 
@@ -35,7 +38,10 @@ fn a_loop_has_one_branch_and_no_truth_values() {
 
 #[test]
 fn only_variables_whose_address_escapes_are_public() {
-    has("f(int n) { struct { char c; double d; } s = {n, 2}; return s.c + s.d; }", ".enter i:i 12 0");
+    has(
+        "f(int n) { struct { char c; double d; } s = {n, 2}; return s.c + s.d; }",
+        ".enter i:i 12 0",
+    );
     has("f(int n) { int kept = 1, given; g(&given); return kept; }", ".enter i:i 4 4");
     has("static void set(int *p) { *p = 1; } f() { int n; set(&n); return n; }", ".enter :i 4 0");
 }
@@ -58,7 +64,8 @@ fn comments_show_the_source() {
 fn an_image_holds_only_what_is_used() {
     let size = |text: &str| build(Options::default(), &[source(text)]).unwrap().len();
     let bare = size("#include <stdio.h>\nint main(void) { puts(\"a\"); }");
-    let unused = "#include <stdio.h>\nint main(void) { puts(\"a\"); }\nint f() { return scanf(\"\"); }";
+    let unused =
+        "#include <stdio.h>\nint main(void) { puts(\"a\"); }\nint f() { return scanf(\"\"); }";
     assert_eq!(size(unused), bare);
     assert!(size("int zeros[1 << 20]; main() { return zeros[5]; }") < bare);
 }

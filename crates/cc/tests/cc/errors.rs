@@ -10,7 +10,8 @@ fn refuses(rows: &[(&str, &str)]) {
     let mut wrong = Vec::new();
     for (marked, message) in rows {
         let before = marked.split('@').next().unwrap();
-        let (line, column) = (before.split('\n').count(), before.rsplit('\n').next().unwrap().len() + 1);
+        let (line, column) =
+            (before.split('\n').count(), before.rsplit('\n').next().unwrap().len() + 1);
         let shown = errors(&marked.replacen('@', "", 1));
         let place = shown.lines().nth(1).unwrap_or_default();
         if !shown.contains(message) || !place.ends_with(&format!("a.c:{line}:{column}")) {
@@ -90,7 +91,10 @@ fn types() {
         ("struct s { int a, @a; };", "duplicate member"),
         ("struct s; struct s @x;", "incomplete type `struct s`"),
         ("struct { int size; } s; main() { s.@szie; }", "did you mean `size`?"),
-        ("struct { int a; } s; main() { return @s; }", "cannot convert `struct (unnamed)` to `int`"),
+        (
+            "struct { int a; } s; main() { return @s; }",
+            "cannot convert `struct (unnamed)` to `int`",
+        ),
         ("int (*p)[2]; main() { p @* 2; }", "invalid operands `int (*)[2]` and `int`"),
         ("main() { const int c = 1; c @= 2; }", "read-only"),
         ("main() { int a; (a + 0) @= 2; }", "not assignable"),
@@ -139,6 +143,7 @@ fn doubtful_code_gets_a_warning() {
     let mut compiler = Compiler::default();
     compiler.compile(&source("#warning careful\nint *p = 1; int a[1] = {1, 2};")).unwrap();
     let messages: Vec<_> = compiler.warnings().iter().map(|warning| warning.message()).collect();
-    let expected = ["careful", "converting `int` to `int *` without a cast", "excess elements in initializer"];
+    let expected =
+        ["careful", "converting `int` to `int *` without a cast", "excess elements in initializer"];
     assert_eq!(messages, expected);
 }

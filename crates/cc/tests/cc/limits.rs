@@ -46,7 +46,9 @@ fn chains_of_operators_are_limited() {
         compiles(&chain(29_000));
         assert!(errors(&chain(31_000)).contains("more than 30000 operators deep"));
     }
-    let path = |length| format!("struct s {{ struct s *n; }} *p; main() {{ p{} = 0; }}", "->n".repeat(length));
+    let path = |length| {
+        format!("struct s {{ struct s *n; }} *p; main() {{ p{} = 0; }}", "->n".repeat(length))
+    };
     compiles(&path(29_000));
     assert!(errors(&path(31_000)).contains("more than 30000 operators deep"));
 }
@@ -55,7 +57,10 @@ fn chains_of_operators_are_limited() {
 fn long_lists_are_not_nesting() {
     let list = |item: fn(usize) -> String| (0..20_000).map(item).collect::<String>();
     compiles(&format!("main(x) {{ {} return 0; }}", list(|n| format!("if (x == {n}) x++; else "))));
-    compiles(&format!("main(x) {{ switch (x) {} x++; }}", list(|n| format!("case {}: ", n * 7919))));
+    compiles(&format!(
+        "main(x) {{ switch (x) {} x++; }}",
+        list(|n| format!("case {}: ", n * 7919))
+    ));
     compiles(&format!("main(x) {{ {} }}", list(|n| format!("int v{n} = x++, w{n} = v{n};"))));
 }
 
@@ -63,7 +68,8 @@ fn long_lists_are_not_nesting() {
 fn runaway_macros_and_includes_are_stopped() {
     let doubling: String = (0..60).map(|n| format!("#define M{} M{n} M{n}\n", n + 1)).collect();
     assert!(errors(&format!("#define M0\n{doubling}M60")).contains("more than 12000000 tokens"));
-    let pasting = format!("#define J(a) a##a\n#define K(a) J(a)\n{}x{}", "K(".repeat(60), ")".repeat(60));
+    let pasting =
+        format!("#define J(a) a##a\n#define K(a) J(a)\n{}x{}", "K(".repeat(60), ")".repeat(60));
     assert!(errors(&pasting).contains("more than 12000000 tokens"));
 
     let dir = tempfile::tempdir().unwrap();
@@ -77,7 +83,8 @@ fn runaway_macros_and_includes_are_stopped() {
 #[test]
 fn huge_types_are_refused() {
     assert!(errors(&format!("int {}x;", "*".repeat(100_000))).contains("more than 4000 parts"));
-    let doubling: String = (0..60).map(|n| format!("typedef void T{}(T{n} *, T{n} *);", n + 1)).collect();
+    let doubling: String =
+        (0..60).map(|n| format!("typedef void T{}(T{n} *, T{n} *);", n + 1)).collect();
     assert!(errors(&format!("typedef int T0; {doubling}")).contains("more than 4000 parts"));
     for text in [
         "int a[1 << 20][1 << 20];",

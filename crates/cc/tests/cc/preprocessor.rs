@@ -32,8 +32,14 @@ fn a_macro_is_not_replaced_inside_itself() {
 fn arguments_are_expanded_unless_quoted_or_pasted() {
     let macros = "#define N 1\n#define S(x) #x\n#define X(x) S(x)\n#define J(a, b) a ## b\n";
     expands(&format!("{macros}S(N) X(N) J(N, N) J(, N) J(,) J(<, <=)"), "\"N\" \"1\" NN 1 <<=");
-    expands(&format!("{macros}S( a  +\n\"b\\n\" '\"' ) S() X(-N-)"), r#""a + \"b\\n\" '\"'" "" "-1-""#);
-    expands("#define J(a, b, c) [a ## b ## c]\nJ(1,,3) J(,,3) J(,,) J(x y,z,w v)", "[13] [3] [] [x yzw v]");
+    expands(
+        &format!("{macros}S( a  +\n\"b\\n\" '\"' ) S() X(-N-)"),
+        r#""a + \"b\\n\" '\"'" "" "-1-""#,
+    );
+    expands(
+        "#define J(a, b, c) [a ## b ## c]\nJ(1,,3) J(,,3) J(,,) J(x y,z,w v)",
+        "[13] [3] [] [x yzw v]",
+    );
 }
 
 #[test]
@@ -53,13 +59,19 @@ fn conditions_use_64_bits_and_skip_what_they_need_not_evaluate() {
     ] {
         expands(&format!("#if {holds}\nyes\n#else\nno\n#endif"), "yes");
     }
-    expands("#if 0\n#if it's\n#else\n#endif\n#bad\n#elif 1\na\n#elif 1 / 0\nb\n#else\nc\n#endif", "a");
+    expands(
+        "#if 0\n#if it's\n#else\n#endif\n#bad\n#elif 1\na\n#elif 1 / 0\nb\n#else\nc\n#endif",
+        "a",
+    );
 }
 
 #[test]
 fn lines_are_spliced_and_counted() {
     expands("#def\\\nine A 1 /* \n */ 2 // \\\n 3\nA __LI\\\nNE__ <: %>", "1 2 5 [ }");
-    expands("#define L __LINE__\n\nL\n#line 70 \"b.y\"\nL __FILE__ __COUNTER__ __COUNTER__", "3 70 \"b.y\" 0 1");
+    expands(
+        "#define L __LINE__\n\nL\n#line 70 \"b.y\"\nL __FILE__ __COUNTER__ __COUNTER__",
+        "3 70 \"b.y\" 0 1",
+    );
 }
 
 #[test]

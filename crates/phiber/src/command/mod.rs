@@ -4,6 +4,7 @@
 //! [`Command`].
 
 mod asm;
+mod cc;
 mod check;
 mod emulate;
 mod input;
@@ -32,7 +33,7 @@ const OUTPUT_CLOSED: u8 = 141;
 
 const EXAMPLES: &str = "\
 Examples:
-  phiber run hello.wat
+  phiber run hello.c
   phiber run --dir . python.wasm script.py
   phiber run --timeout 2 --max-memory 64M untrusted.wasm
   phiber run --invoke gcd numbers.wat 12 18
@@ -51,6 +52,8 @@ enum Command {
     Check(check::Check),
     /// Print a stage of a program's translation
     Show(show::Show),
+    /// Compile C to an image of the Maple Machine
+    Cc(cc::Cc),
     /// Turn assembly into bytecode
     Asm(asm::Asm),
     /// Run WebAssembly test scripts
@@ -68,6 +71,7 @@ impl Command {
             Self::Run(run) => run.execute(),
             Self::Check(check) => check.execute(),
             Self::Show(show) => show.execute(),
+            Self::Cc(cc) => cc.execute(),
             Self::Asm(asm) => asm.execute(),
             #[cfg(feature = "wast")]
             Self::Wast(wast) => wast.execute(),
@@ -82,7 +86,8 @@ impl Command {
 
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
-    Command::parse().execute().unwrap_or_else(|error| report(&error)).into()
+    let words = cc::without_ignored_options(std::env::args_os().collect());
+    Command::parse_from(words).execute().unwrap_or_else(|error| report(&error)).into()
 }
 
 /// Tells the user what there is to tell, and gives the exit status.

@@ -30,7 +30,11 @@ pub fn listing(image: Image) -> String {
 
 pub fn assemble(files: &[File], options: Options) -> Result<Assembly, Diagnostics> {
     let sources = files.iter().map(|file| Source::decode(&file.name, &file.bytes));
-    phiber_maple::assemble(&sources.collect::<Result<Vec<_>, _>>()?, options)
+    let sources = sources.collect::<Result<Vec<_>, _>>()?;
+    let assembly = phiber_maple::assemble(&sources, options);
+    #[cfg(feature = "c")]
+    let assembly = assembly.or_else(|errors| super::c::link(sources, options).map_err(|_| errors));
+    assembly
 }
 
 fn assembled(files: &[File]) -> Result<Image, Diagnostics> {

@@ -2,6 +2,8 @@
 //!
 //! To add one, write a file with a [`Language`] for each of its formats and list them in [`ALL`].
 
+#[cfg(feature = "c")]
+pub(crate) mod c;
 #[cfg(feature = "maple")]
 pub(crate) mod maple;
 #[cfg(feature = "phi")]
@@ -29,6 +31,7 @@ pub(crate) const ALL: &[Language] = &[
     #[cfg(feature = "trivm")] small::TRIVM,
     #[cfg(feature = "stack")] small::STACK_TEXT,
     #[cfg(feature = "stack")] small::STACK_BINARY,
+    #[cfg(feature = "c")] c::SOURCE,
     #[cfg(feature = "maple")] maple::ASSEMBLY,
     #[cfg(feature = "maple")] maple::IMAGE,
 ];
@@ -101,11 +104,13 @@ pub(crate) struct File {
     /// The path, as messages show it.
     pub name: String,
     pub bytes: Bytes,
+    /// It was read from its path, so it may include the files around it.
+    pub on_disk: bool,
 }
 
 impl File {
     pub fn new(path: &Path, bytes: Bytes) -> Self {
-        Self { path: path.into(), name: path.display().to_string(), bytes }
+        Self { path: path.into(), name: path.display().to_string(), bytes, on_disk: false }
     }
 
     pub fn read(path: &Path) -> Result<Self> {
@@ -123,7 +128,9 @@ impl File {
             }
             Err(io::Error::other(format!("it is larger than the limit of {LIMIT} bytes")))
         };
-        read().map(|bytes| Self::new(path, bytes.into())).map_err(|error| unreadable(path, &error))
+        read()
+            .map(|bytes| Self { on_disk: true, ..Self::new(path, bytes.into()) })
+            .map_err(|error| unreadable(path, &error))
     }
 
     pub fn has_extension(&self, extension: &str) -> bool {

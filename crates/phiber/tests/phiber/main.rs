@@ -1,5 +1,6 @@
 //! Whole programs through the command and the library, on every engine.
 
+mod c;
 mod command;
 mod harness;
 mod library;

@@ -1,0 +1,53 @@
+//! C, which is compiled to an image of the Maple Machine.
+
+use phiber_cc::{Compiler, Input, Options};
+use phiber_maple::{Assembly, Image};
+use phiber_source::{Diagnostics, Source};
+
+use super::{File, Language, maple};
+
+pub const SOURCE: Language = Language {
+    links: &["c", "mas"],
+    check: Some(check),
+    image: Some(image),
+    disassemble: Some(|files| image(files).map(maple::listing)),
+    ..Language::new(&["c"], |files| image(files).map(maple::load))
+};
+
+/// An object file holds assembly, because that is the level at which the machine links.
+pub fn input(file: &File) -> Result<Input, Diagnostics> {
+    let source = Source::decode(&file.name, &file.bytes)?;
+    let is_assembly = file.has_extension("mas") || file.has_extension("o");
+    Ok(if is_assembly { Input::Assembly(source) } else { Input::C(source) })
+}
+
+/// Links assembly that came from C, and so may need the C library.
+pub fn link(sources: Vec<Source>, options: phiber_maple::Options) -> Result<Assembly, Diagnostics> {
+    Compiler::default()
+        .build(&sources.into_iter().map(Input::Assembly).collect::<Vec<_>>(), options)
+}
+
+/// A program that was given as bytes cannot include the host's files.
+fn compiler(files: &[File]) -> Compiler {
+    Compiler::new(Options {
+        read_files: files.iter().all(|file| file.on_disk),
+        ..Options::default()
+    })
+}
+
+fn build(compiler: &mut Compiler, files: &[File]) -> Result<Image, Diagnostics> {
+    let inputs = files.iter().map(input).collect::<Result<Vec<_>, _>>()?;
+    Ok(compiler.build(&inputs, phiber_maple::Options::default())?.image)
+}
+
+fn image(files: &[File]) -> Result<Image, Diagnostics> {
+    build(&mut compiler(files), files)
+}
+
+fn check(files: &[File]) -> Diagnostics {
+    let mut compiler = compiler(files);
+    let mut findings = build(&mut compiler, files).err().unwrap_or_default();
+    findings.extend(compiler.warnings().iter().cloned());
+    findings.sort();
+    findings
+}
