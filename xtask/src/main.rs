@@ -7,9 +7,11 @@ mod bench;
 mod c;
 mod cache;
 mod chart;
+mod csmith;
 mod expected;
 mod jobs;
 mod packages;
+mod ports;
 mod programs;
 mod report;
 mod results;
@@ -44,6 +46,10 @@ enum Task {
     Programs(programs::Options),
     /// Check that ten times the function takes about ten times as long to translate and run
     Scaling(scaling::Options),
+    /// Check `phiber cc` against clang on random programs
+    Csmith(csmith::Options),
+    /// Build Lua and the bzip2 command with `phiber cc`, check them and report on the peepholes
+    Ports(ports::Options),
     /// Record the right output of jobs, from Wasmtime or the native build
     Expect {
         /// Groups, programs or jobs
@@ -82,6 +88,8 @@ fn run(task: Task) -> Result<()> {
         Task::Bench(options) => bench::run(&cache, options),
         Task::Programs(options) => programs::run(&cache, options),
         Task::Scaling(options) => scaling::run(&cache, options),
+        Task::Csmith(options) => csmith::run(&cache, options),
+        Task::Ports(options) => ports::run(&cache, options),
         Task::Expect { jobs } => expected::derive(&cache, &jobs::select(&jobs)?),
         Task::Command { job, runner, phiber } => {
             let stage = Stage::lasting(&cache, jobs::named(&job)?)?;

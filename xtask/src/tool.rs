@@ -1,9 +1,9 @@
 //! The outside commands that fetching and building need, each with the package that provides it.
 
 use std::io::ErrorKind;
-use std::process::{Command, Stdio};
+use std::process::{Command, Output, Stdio};
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 
 pub struct Tool {
     /// The command's names, best first.
@@ -17,6 +17,15 @@ pub const NPM: Tool = Tool { names: &["npm"], provider: "Debian's npm" };
 pub const TAR: Tool = Tool { names: &["tar"], provider: "Debian's tar" };
 pub const UNZIP: Tool = Tool { names: &["unzip"], provider: "Debian's unzip" };
 pub const CLANG: Tool = Tool { names: &["clang-19", "clang"], provider: "Debian's clang-19" };
+pub const CSMITH: Tool = Tool { names: &["csmith"], provider: "Debian's csmith" };
+
+/// What a command wrote, if it succeeded.
+pub fn output(command: &mut Command) -> Result<Output> {
+    let output = command.output().with_context(|| format!("cannot start {command:?}"))?;
+    let message = String::from_utf8_lossy(&output.stderr);
+    ensure!(output.status.success(), "{command:?} ended with {}\n{message}", output.status);
+    Ok(output)
+}
 
 impl Tool {
     /// Runs the tool as `configure` sets it up. Its standard error is ours, to show progress.
