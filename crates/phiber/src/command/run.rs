@@ -207,12 +207,18 @@ fn grant_variable(sandbox: Sandbox, variable: &OsString) -> Result<Sandbox> {
 }
 
 /// Parses the name of an engine, whether or not it is available.
+pub fn engines() -> impl TypedValueParser<Value = Engine> {
+    PossibleValuesParser::new(engine_names()).try_map(|name| name.parse::<Engine>())
+}
+
+fn engine_names() -> impl Iterator<Item = PossibleValue> {
+    phiber_runtime::Engine::ALL.iter().map(|it| PossibleValue::new(it.name()).help(it.summary()))
+}
+
 fn choices() -> impl TypedValueParser<Value = Choice> {
-    let all = phiber_runtime::Engine::ALL.iter();
-    let engines = all.map(|it| PossibleValue::new(it.name()).help(it.summary()));
     let emulator =
         PossibleValue::new("maple").help("the Maple Machine's emulator, for its programs only");
-    PossibleValuesParser::new(engines.chain([emulator])).try_map(|name| match &*name {
+    PossibleValuesParser::new(engine_names().chain([emulator])).try_map(|name| match &*name {
         "maple" => Ok(Choice::Emulator),
         _ => name.parse().map(Choice::Engine),
     })
