@@ -4,6 +4,7 @@ use std::fmt;
 
 use crate::Machine;
 use crate::reference::Reference;
+use crate::vm::{Technique, VmMachine};
 
 macro_rules! engines {
     ($($(#[$attribute:meta])* $variant:ident $name:literal $summary:literal)*) => {
@@ -53,7 +54,9 @@ impl Engine {
     pub fn availability(self) -> Result<(), Unavailable> {
         match self {
             Self::Reference | Self::Auto => Ok(()),
-            _ => Err(Unavailable { engine: self, reason: "it is not part of this build" }),
+            _ => {
+                Technique::of(self).map(drop).map_err(|reason| Unavailable { engine: self, reason })
+            }
         }
     }
 
@@ -65,7 +68,11 @@ impl Engine {
     /// The engine that does the work when this one is asked for.
     pub fn resolve(self) -> Self {
         match self {
-            Self::Auto => Self::Reference,
+            Self::Auto => {
+                let best_first = [Self::Patch, Self::Inline, Self::Direct, Self::Switch];
+                let available = best_first.into_iter().find(|engine| engine.availability().is_ok());
+                available.unwrap_or(Self::Reference)
+            }
             _ => self,
         }
     }
@@ -73,7 +80,10 @@ impl Engine {
     /// An empty call stack, for executables of the [resolved](Self::resolve) engine.
     pub fn machine(self) -> Result<Box<dyn Machine>, Unavailable> {
         self.availability()?;
-        Ok(Box::new(Reference::default()))
+        Ok(match Technique::of(self.resolve()) {
+            Ok(technique) => Box::new(VmMachine::new(technique)),
+            Err(_) => Box::new(Reference::default()),
+        })
     }
 }
 

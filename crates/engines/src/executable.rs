@@ -3,9 +3,12 @@
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
-use phiber_ir::{Code, FunctionId, IndexVec, Module};
+use phiber_codegen::{Lowered, Target};
+use phiber_ir::{Code, FunctionId, IndexVec, Module, Trap};
+use phiber_isa::InstructionSet;
 
 use crate::reference::Body;
+use crate::vm::{Technique, Translations};
 use crate::{Engine, Variant};
 
 /// The translations of one module for one engine and variant. Threads and instances share it.
@@ -16,15 +19,21 @@ pub struct Executable {
     variant: Variant,
     imported_functions: usize,
     bodies: IndexVec<FunctionId, OnceLock<Arc<Body>>>,
+    /// What the other engines have in place of `bodies`.
+    translations: Option<Translations>,
     statistics: Mutex<Statistics>,
 }
 
 impl Executable {
     /// Prepares to run a valid module. Nothing is translated yet.
     pub fn new(module: Arc<Module>, code: Arc<dyn Code>, engine: Engine, variant: Variant) -> Self {
+        let translations =
+            Technique::of(engine).ok().map(|t| Translations::new(t, module.functions.len()));
+        let bodies = if translations.is_some() { 0 } else { module.functions.len() };
         Self {
+            translations,
             imported_functions: module.imported_functions(),
-            bodies: module.functions.iter().map(|_| OnceLock::new()).collect(),
+            bodies: (0..bodies).map(|_| OnceLock::new()).collect(),
             statistics: Mutex::default(),
             module,
             code,
@@ -62,14 +71,48 @@ impl Executable {
         self.bodies[function].get_or_init(|| {
             let started = Instant::now();
             let body = Body::new(self.code.body(&self.module, function));
-            *self.statistics.lock().unwrap_or_else(PoisonError::into_inner) += Statistics {
-                functions: 1,
-                time: started.elapsed(),
-                code_bytes: body.size(),
-                ..Statistics::default()
-            };
+            self.count(started, Statistics { code_bytes: body.size(), ..Statistics::default() });
             Arc::new(body)
         })
+    }
+
+    pub(crate) fn translations(&self) -> &Translations {
+        self.translations.as_ref().expect("a machine is given executables of its own engine")
+    }
+
+    /// A function's VM code as text, or `None` if the engine runs no VM code.
+    pub fn listing(&self, function: FunctionId) -> Option<String> {
+        let family = self.translations.as_ref()?.technique.family();
+        Some(self.lower(function).listing(InstructionSet::of(family)))
+    }
+
+    fn lower(&self, function: FunctionId) -> Lowered {
+        let target = Target {
+            module: &self.module,
+            imported_functions: self.imported_functions,
+            family: self.translations().technique.family(),
+            metered: self.variant.metered,
+            guarded: self.variant.guarded,
+        };
+        phiber_codegen::lower(target, function, self.code.body(&self.module, function))
+    }
+
+    /// Where a function's VM code starts, once it has been translated.
+    pub(crate) fn translate(&self, function: FunctionId) -> Result<usize, Trap> {
+        let translations = self.translations();
+        if let Some(entry) = translations.entry(function) {
+            return Ok(entry);
+        }
+        let started = Instant::now();
+        let (entry, made) = translations.install(function, self.lower(function))?;
+        self.count(started, made);
+        Ok(entry)
+    }
+
+    /// Adds the translation of one function to the statistics.
+    fn count(&self, started: Instant, made: Statistics) {
+        *self.statistics.lock().unwrap_or_else(PoisonError::into_inner) +=
+            Statistics { functions: 1, time: started.elapsed(), ..made };
     }
 }
 
@@ -84,6 +127,8 @@ pub struct Statistics {
     pub code_bytes: u64,
     /// How often a sequence of handlers had already been joined.
     pub macro_hits: u64,
+    /// The size of the macro cache.
+    pub macro_bytes: u64,
 }
 
 impl std::ops::AddAssign for Statistics {
@@ -92,5 +137,6 @@ impl std::ops::AddAssign for Statistics {
         self.time += other.time;
         self.code_bytes += other.code_bytes;
         self.macro_hits += other.macro_hits;
+        self.macro_bytes += other.macro_bytes;
     }
 }

@@ -9,6 +9,7 @@ mod executable;
 mod memory;
 mod protocol;
 mod reference;
+mod vm;
 
 pub use engine::{Engine, Unavailable};
 pub use executable::{Executable, Statistics};

@@ -94,6 +94,13 @@ impl Function {
         })
     }
 
+    /// Where a block's first instruction came from.
+    pub fn start_of(&self, block: Block) -> Position {
+        let data = &self.blocks[block];
+        let mut nodes = data.body.values().map(|value| &self.nodes[value]);
+        nodes.find(|node| node.inst != Inst::Nop).map_or(data.position, |node| node.position)
+    }
+
     /// Which blocks an edge that closes a cycle leads to.
     ///
     /// One unit of fuel is a call of a function or an arrival at such a block, on every engine.
@@ -112,6 +119,7 @@ impl Function {
 pub struct Predecessors {
     runs: IndexVec<Block, Run>,
     sources: Vec<Block>,
+    edges: Vec<u32>,
 }
 
 impl Predecessors {
@@ -125,12 +133,20 @@ impl Predecessors {
             })
             .collect();
         let mut sources = vec![Block::ENTRY; end as usize];
-        for block in function.blocks.indices() {
-            for edge in function.edges_of(block) {
-                sources[(runs[edge.target].start + edge.number) as usize] = block;
+        let mut edges = vec![0; end as usize];
+        for (block, data) in function.blocks.iter_enumerated() {
+            for (index, edge) in (data.edges.start..).zip(function.edges_of(block)) {
+                let place = (runs[edge.target].start + edge.number) as usize;
+                (sources[place], edges[place]) = (block, index);
             }
         }
-        Self { runs, sources }
+        Self { runs, sources, edges }
+    }
+
+    /// Where each edge into `block` is in [`Function::edges`].
+    #[inline]
+    pub fn edges(&self, block: Block) -> &[u32] {
+        &self.edges[self.runs[block].range()]
     }
 }
 

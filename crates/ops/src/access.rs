@@ -83,6 +83,17 @@ impl Load {
         self.stored().as_bytes()[0] == b'i'
     }
 
+    /// The first load that gives the same bits.
+    #[inline]
+    pub const fn canonical(self) -> Self {
+        match self {
+            Self::I64U8 => Self::I32U8,
+            Self::I64U16 => Self::I32U16,
+            Self::I64U32 => Self::I32,
+            _ => self,
+        }
+    }
+
     /// The value that this load makes of its [`size`](Self::size) bytes.
     pub fn decode(self, bytes: &[u8]) -> Bits {
         let negative = self.is_signed() && bytes.last().is_some_and(|byte| byte & 0x80 != 0);
@@ -93,6 +104,17 @@ impl Load {
 }
 
 impl Store {
+    /// The first integer store that writes the same bytes, or itself.
+    #[inline]
+    pub const fn canonical(self) -> Self {
+        match self {
+            Self::I64Low8 => Self::I32Low8,
+            Self::I64Low16 => Self::I32Low16,
+            Self::I64Low32 => Self::I32,
+            _ => self,
+        }
+    }
+
     /// Writes `value` into this store's [`size`](Self::size) bytes.
     pub fn encode(self, value: Bits, bytes: &mut [u8]) {
         bytes.copy_from_slice(&value.to_le_bytes()[..self.size() as usize]);

@@ -14,8 +14,8 @@ use crate::row::Row;
 use crate::{Bits, Operand, Outcome, Trap, Type, Word};
 
 #[inline(always)]
-fn divisor<T: Default + PartialEq>(value: T) -> Result<T, Trap> {
-    if value == T::default() { Err(Trap::DivideByZero) } else { Ok(value) }
+fn divisor<T: Default + PartialEq>(value: T) -> Result<(), Trap> {
+    if value == T::default() { Err(Trap::DivideByZero) } else { Ok(()) }
 }
 
 operations! {
@@ -23,11 +23,11 @@ operations! {
     I32Add "i32.add" (a: u32, b: u32) -> u32, swap I32Add => a.wrapping_add(b);
     I32Sub "i32.sub" (a: u32, b: u32) -> u32 => a.wrapping_sub(b);
     I32Mul "i32.mul" (a: u32, b: u32) -> u32, swap I32Mul => a.wrapping_mul(b);
-    I32DivS "i32.div_s" (a: i32, b: i32) -> Result<i32, Trap> => a.checked_div(divisor(b)?).ok_or(Trap::IntegerOverflow);
-    I32DivWrapS "i32.div_wrap_s" (a: i32, b: i32) -> Result<i32, Trap> => Ok(a.wrapping_div(divisor(b)?));
-    I32DivU "i32.div_u" (a: u32, b: u32) -> Result<u32, Trap> => Ok(a / divisor(b)?);
-    I32RemS "i32.rem_s" (a: i32, b: i32) -> Result<i32, Trap> => Ok(a.wrapping_rem(divisor(b)?));
-    I32RemU "i32.rem_u" (a: u32, b: u32) -> Result<u32, Trap> => Ok(a % divisor(b)?);
+    I32DivS "i32.div_s" (a: i32, b: i32) -> Result<i32, Trap> => divisor(b).and_then(|()| a.checked_div(b).ok_or(Trap::IntegerOverflow));
+    I32DivWrapS "i32.div_wrap_s" (a: i32, b: i32) -> Result<i32, Trap> => divisor(b).map(|()| a.checked_div(b).unwrap_or(a));
+    I32DivU "i32.div_u" (a: u32, b: u32) -> Result<u32, Trap> => a.checked_div(b).ok_or(Trap::DivideByZero);
+    I32RemS "i32.rem_s" (a: i32, b: i32) -> Result<i32, Trap> => divisor(b).map(|()| a.checked_rem(b).unwrap_or(0));
+    I32RemU "i32.rem_u" (a: u32, b: u32) -> Result<u32, Trap> => a.checked_rem(b).ok_or(Trap::DivideByZero);
     I32And "i32.and" (a: u32, b: u32) -> u32, swap I32And => a & b;
     I32Or "i32.or" (a: u32, b: u32) -> u32, swap I32Or => a | b;
     I32Xor "i32.xor" (a: u32, b: u32) -> u32, swap I32Xor => a ^ b;
@@ -56,11 +56,11 @@ operations! {
     I64Add "i64.add" (a: u64, b: u64) -> u64, swap I64Add => a.wrapping_add(b);
     I64Sub "i64.sub" (a: u64, b: u64) -> u64 => a.wrapping_sub(b);
     I64Mul "i64.mul" (a: u64, b: u64) -> u64, swap I64Mul => a.wrapping_mul(b);
-    I64DivS "i64.div_s" (a: i64, b: i64) -> Result<i64, Trap> => a.checked_div(divisor(b)?).ok_or(Trap::IntegerOverflow);
-    I64DivWrapS "i64.div_wrap_s" (a: i64, b: i64) -> Result<i64, Trap> => Ok(a.wrapping_div(divisor(b)?));
-    I64DivU "i64.div_u" (a: u64, b: u64) -> Result<u64, Trap> => Ok(a / divisor(b)?);
-    I64RemS "i64.rem_s" (a: i64, b: i64) -> Result<i64, Trap> => Ok(a.wrapping_rem(divisor(b)?));
-    I64RemU "i64.rem_u" (a: u64, b: u64) -> Result<u64, Trap> => Ok(a % divisor(b)?);
+    I64DivS "i64.div_s" (a: i64, b: i64) -> Result<i64, Trap> => divisor(b).and_then(|()| a.checked_div(b).ok_or(Trap::IntegerOverflow));
+    I64DivWrapS "i64.div_wrap_s" (a: i64, b: i64) -> Result<i64, Trap> => divisor(b).map(|()| a.checked_div(b).unwrap_or(a));
+    I64DivU "i64.div_u" (a: u64, b: u64) -> Result<u64, Trap> => a.checked_div(b).ok_or(Trap::DivideByZero);
+    I64RemS "i64.rem_s" (a: i64, b: i64) -> Result<i64, Trap> => divisor(b).map(|()| a.checked_rem(b).unwrap_or(0));
+    I64RemU "i64.rem_u" (a: u64, b: u64) -> Result<u64, Trap> => a.checked_rem(b).ok_or(Trap::DivideByZero);
     I64And "i64.and" (a: u64, b: u64) -> u64, swap I64And => a & b;
     I64Or "i64.or" (a: u64, b: u64) -> u64, swap I64Or => a | b;
     I64Xor "i64.xor" (a: u64, b: u64) -> u64, swap I64Xor => a ^ b;

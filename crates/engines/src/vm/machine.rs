@@ -1,0 +1,266 @@
+//! A call stack of VM code, and the loop that runs it.
+
+use std::sync::Arc;
+
+use phiber_codegen::{FrameRef, Location, Need, passing};
+use phiber_handlers::vm::{Registers, TRANSLATE, Vm};
+use phiber_ir::{Bits, FunctionId, PAGE_SIZE, Trap, Type};
+use phiber_isa::{SLOT_BYTES, STACK_SLACK};
+
+use super::frames::{RETURN_ADDRESS_BYTES, StoppedFrame, frames};
+use super::request::{Cell, Request};
+use super::{Technique, address};
+use crate::{Environment, Executable, Exit, Frame, Machine, Memory, Resume};
+
+/// The size of the stack of frames. Only what is used takes up memory.
+const STACK_BYTES: u32 = 32 << 20;
+/// Room on the processor's stack for a signal handler.
+const SIGNAL_BYTES: u32 = 1 << 18;
+
+pub(crate) struct VmMachine {
+    technique: Technique,
+    vm: Box<Vm>,
+    /// The processor's stack, which grows down to the start, and the frames, which grow up from
+    /// there. A frame is never smaller than a return address, so checking frames covers both.
+    stacks: Option<Memory>,
+    activations: Vec<Activation>,
+}
+
+struct Activation {
+    executable: Arc<Executable>,
+    function: FunctionId,
+    has_started: bool,
+    /// The state of the activation below, which is in a call.
+    below: Option<Box<Paused>>,
+}
+
+struct Paused {
+    registers: Registers,
+    request: u64,
+    advance: u64,
+}
+
+impl VmMachine {
+    pub fn new(technique: Technique) -> Self {
+        let mut vm = Box::<Vm>::default();
+        technique.prepare(&mut vm);
+        Self { technique, vm, stacks: None, activations: Vec::new() }
+    }
+
+    fn top(&self) -> &Activation {
+        self.activations.last().expect("there is an activation")
+    }
+
+    /// Where the two stacks are free: the frame pointer and the stack pointer of a new activation.
+    fn free_space(&mut self) -> Result<[u64; 2], Trap> {
+        if !self.activations.is_empty() {
+            // SAFETY: the top activation keeps its code alive.
+            let request = unsafe { Request::pending(&self.vm) }.expect("it is in a call");
+            let Registers { fp, sp, .. } = self.vm.registers;
+            return Ok([fp + u64::from(request.top), sp]);
+        }
+        let native = STACK_BYTES + SIGNAL_BYTES;
+        let stacks = match &mut self.stacks {
+            Some(stacks) => stacks,
+            none => none.insert(
+                Memory::unguarded((native + STACK_BYTES) / PAGE_SIZE).ok_or(Trap::OutOfMemory)?,
+            ),
+        };
+        let middle = (address(stacks.base()) + u64::from(native)) / 16 * 16;
+        self.vm.stack_limit = middle + u64::from(STACK_BYTES - STACK_SLACK);
+        Ok([middle, middle])
+    }
+
+    /// Where the stub at the bottom of an activation has arguments or results of these types.
+    fn cells<'a>(&self, types: &'a [Type]) -> impl Iterator<Item = Cell> + use<'a> {
+        passing(self.technique.family(), types).map(|(ty, location)| match location {
+            Location::Frame(FrameRef::Slot(slot)) => Cell::Frame(ty, (slot * SLOT_BYTES) as i32),
+            _ => Cell::new(ty, location, Default::default(), &[]),
+        })
+    }
+
+    fn frames(&self) -> impl Iterator<Item = StoppedFrame> {
+        let top = self.top();
+        // SAFETY: nothing runs while `self` is borrowed.
+        let frames = top
+            .has_started
+            .then(|| unsafe { frames(top.executable.translations(), &self.vm.registers) });
+        frames.into_iter().flatten()
+    }
+
+    fn pop(&mut self) {
+        if let Some(below) = self.activations.pop().and_then(|activation| activation.below) {
+            (self.vm.registers, self.vm.request, self.vm.advance) =
+                (below.registers, below.request, below.advance);
+        }
+    }
+
+    fn describe(&mut self, environment: &mut Environment) {
+        let executable = &self.activations.last().expect("there is an activation").executable;
+        assert!(environment.memory.is_guarded() || !executable.variant().guarded);
+        assert!(environment.globals.len() >= executable.module().globals.len());
+        let vm = &mut *self.vm;
+        vm.entries = executable.translations().entries_address();
+        vm.memory_length = environment.memory.bytes().len() as u64;
+        vm.memory = address(environment.memory.base());
+        vm.globals = address(environment.globals.as_mut_ptr());
+        (vm.table, vm.table_length) = (address(environment.table), environment.table.len() as u64);
+        vm.instance = environment.instance.into();
+    }
+
+    fn resume(&mut self, resume: Resume, values: &[Bits]) {
+        match resume {
+            Resume::Continue => {}
+            // SAFETY: the activation is stopped at a call, in the frame that the cells belong to.
+            Resume::Return => unsafe {
+                let request = Request::pending(&self.vm).expect("it is in a call");
+                for &(number, cell) in &request.results {
+                    cell.write(&mut self.vm, values[number as usize]);
+                }
+            },
+            Resume::Throw => {
+                let catching =
+                    |frame: StoppedFrame| Some((frame.code.landing(frame.address)?, frame));
+                let (landing, frame) = self.frames().find_map(catching).expect("a frame catches");
+                (self.vm.registers.fp, self.vm.registers.sp) = (frame.fp, frame.sp);
+                // SAFETY: a handler expects nothing in the registers, and the frames above it are gone.
+                unsafe { self.technique.go_to(&mut self.vm, landing) };
+            }
+        }
+    }
+
+    /// Deals with the request that the handlers have left with, if that can be done here.
+    fn serve(&mut self, values: &mut Vec<Bits>) -> Option<Exit> {
+        // SAFETY: the top activation keeps its code alive for as long as this uses the request.
+        let Some(request) = (unsafe { Request::pending(&self.vm) }) else {
+            let trap = match self.vm.request {
+                TRANSLATE => self
+                    .top()
+                    .executable
+                    .translate(FunctionId::new(self.vm.function as usize))
+                    .err(),
+                trap => Some(Trap::ALL[trap as usize]),
+            };
+            return trap.map(|trap| Exit::Trap(trap.into()));
+        };
+        values.clear();
+        // SAFETY: the guest is stopped in the frame that the cells belong to.
+        let read = |cell: Cell| unsafe { cell.read(&self.vm) };
+        values.extend(request.arguments.iter().copied().map(read));
+        Some(match request.need {
+            Need::TailCall(callee) if self.frames().nth(1).is_none() => {
+                self.pop();
+                Exit::TailCall(callee)
+            }
+            Need::Call(callee) | Need::TailCall(callee) => Exit::Call(callee),
+            Need::Fuel => Exit::OutOfFuel,
+            Need::Stop(fault) => Exit::Trap(fault),
+            Need::Finish => {
+                let top = self.top();
+                values.extend(
+                    self.cells(&top.executable.module().signature_of(top.function).results)
+                        .map(read),
+                );
+                self.pop();
+                Exit::Returned
+            }
+            Need::Link => return self.link().err().map(|trap| Exit::Trap(trap.into())),
+        })
+    }
+
+    /// Links the native call that has reached the stub, which then goes on to the callee.
+    #[cfg(copying)]
+    fn link(&mut self) -> Result<(), Trap> {
+        let executable = &self.activations.last().expect("there is an activation").executable;
+        let caller = self.vm.registers.sp + RETURN_ADDRESS_BYTES;
+        // SAFETY: under the stub's own place on the stack is where it would return to.
+        let return_address = unsafe { *super::pointer::<u64>(caller) };
+        let callee = executable.translations().lock().linker.callee(return_address);
+        // A trap belongs to the caller.
+        let entry = executable.translate(callee).inspect_err(|_| self.vm.registers.sp = caller)?;
+        executable.translations().lock().linker.link(return_address, entry as u64);
+        self.vm.function = callee.raw().into();
+        Ok(())
+    }
+
+    #[cfg(not(copying))]
+    fn link(&mut self) -> Result<(), Trap> {
+        unreachable!("only native calls are linked")
+    }
+}
+
+impl Machine for VmMachine {
+    fn enter(
+        &mut self,
+        executable: &Arc<Executable>,
+        function: FunctionId,
+        arguments: &[Bits],
+    ) -> Result<(), Trap> {
+        let translations = executable.translations();
+        assert_eq!(translations.technique, self.technique);
+        let start = translations.start()?;
+        executable.translate(function)?;
+        let signature = executable.module().signature_of(function);
+        let [fp, sp] = self.free_space()?;
+        // An activation takes some of both stacks, however little its function needs.
+        let fp = fp + 4 * RETURN_ADDRESS_BYTES;
+        if fp + 16 * signature.params.len().max(signature.results.len()) as u64
+            > self.vm.stack_limit
+        {
+            return Err(Trap::StackOverflow);
+        }
+
+        let Vm { registers, request, advance, .. } = *self.vm;
+        let below = (!self.activations.is_empty())
+            .then(|| Box::new(Paused { registers, request, advance }));
+        let executable = Arc::clone(executable);
+        self.activations.push(Activation { executable, function, has_started: false, below });
+        (self.vm.registers.fp, self.vm.registers.sp) = (fp, sp);
+        // SAFETY: the stub is this technique's, and its arguments fit on the stack.
+        unsafe {
+            self.technique.go_to(&mut self.vm, start);
+            for (cell, &argument) in self.cells(&signature.params).zip(arguments) {
+                cell.write(&mut self.vm, argument);
+            }
+        }
+        Ok(())
+    }
+
+    fn run(
+        &mut self,
+        mut environment: Environment,
+        resume: Resume,
+        values: &mut Vec<Bits>,
+    ) -> Exit {
+        self.describe(&mut environment);
+        self.resume(resume, values);
+        let top = self.activations.last_mut().expect("there is an activation");
+        (self.vm.function, top.has_started) = (top.function.raw().into(), true);
+        let granted = (*environment.fuel).min(i64::MAX as u64);
+        self.vm.fuel = granted as i64;
+        let exit = loop {
+            // SAFETY: the `Vm` describes the top activation and the environment, which stays
+            // borrowed. The runtime vouches for the table's elements.
+            unsafe { self.technique.execute(&raw mut *self.vm) };
+            if let Some(exit) = self.serve(values) {
+                break exit;
+            }
+        };
+        *environment.fuel -= granted - self.vm.fuel.max(0) as u64;
+        exit
+    }
+
+    fn abandon(&mut self, frames: &mut Vec<Frame>) {
+        frames.extend(self.frames().filter_map(|frame| {
+            Some(Frame {
+                function: frame.code.function?,
+                position: frame.code.position(frame.address),
+            })
+        }));
+        self.pop();
+    }
+
+    fn catches(&self) -> bool {
+        self.frames().any(|frame| frame.code.landing(frame.address).is_some())
+    }
+}

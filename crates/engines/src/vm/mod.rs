@@ -1,0 +1,31 @@
+//! The engines that run VM code. They share lowering, frames and the way they take turns with the
+//! runtime, and differ in how an instruction is encoded and reached.
+
+#[cfg(copying)]
+mod code_memory;
+#[cfg(threaded)]
+mod fault;
+mod frames;
+mod machine;
+#[cfg(copying)]
+mod macros;
+#[cfg(copying)]
+mod patch;
+mod request;
+mod stream;
+mod technique;
+mod translations;
+
+pub(crate) use machine::VmMachine;
+pub(crate) use technique::Technique;
+pub(crate) use translations::Translations;
+
+/// The pointer that an address from VM code or its registers stands for.
+fn pointer<T>(address: u64) -> *mut T {
+    std::ptr::with_exposed_provenance_mut(address as usize)
+}
+
+/// The address that VM code knows a pointer by.
+fn address<T: ?Sized>(pointer: *const T) -> u64 {
+    pointer.cast::<u8>().expose_provenance() as u64
+}

@@ -1,0 +1,248 @@
+//! Makes a function's machine code by copying stencils and filling in their holes.
+//!
+//! A call of a function that has not been translated yet goes to a stub at first. When it is first
+//! made, the stub has the callee translated and the call is rewritten to go straight there.
+
+use std::sync::atomic::AtomicUsize;
+
+use phiber_codegen::{Instruction, Item, Label, Lowered, Word};
+use phiber_handlers::processor::{self, Relocation};
+use phiber_handlers::stencils::{self, Hole, Stencil};
+use phiber_ir::{FunctionId, Trap};
+use rustc_hash::FxHashMap;
+
+use super::address;
+use super::code_memory::CodeMemory;
+use super::request::Request;
+use super::translations::{Sites, Translation, entry_of};
+
+/// What the start of an innermost loop is aligned to, and the most padding that is worth.
+const LOOP_ALIGNMENT: u64 = 32;
+const MOST_PADDING: usize = 20;
+
+/// The machine code of one executable.
+#[derive(Default)]
+pub(super) struct Linker {
+    memory: CodeMemory,
+    /// The stencils' constants, and the stub that unlinked calls go to.
+    prelude: Option<(u64, Translation)>,
+    /// The calls that go to the stub, by their return addresses.
+    unlinked: FxHashMap<u64, Unlinked>,
+}
+
+/// The hole of a call. It is in the four bytes before the return address.
+#[derive(Clone, Copy)]
+struct Unlinked {
+    callee: FunctionId,
+    relocation: Relocation,
+    addend: i8,
+}
+
+/// What a hole refers to, if that has no address yet.
+enum Later {
+    Label(Label),
+    Literal(usize),
+}
+
+impl Linker {
+    /// Adds a function, or a stub. `entries` says which others can be called directly.
+    pub fn place(
+        &mut self,
+        function: Option<FunctionId>,
+        code: &Lowered,
+        entries: &[AtomicUsize],
+    ) -> Result<Translation, Trap> {
+        let (constants, stub) = match &self.prelude {
+            Some((constants, stub)) => (*constants, stub.entry),
+            None => {
+                let constants = self.memory.append(stencils::constants())?;
+                let stub =
+                    self.copy(None, &phiber_codegen::link_stub(), entries, [constants, 0])?;
+                (constants, self.prelude.insert((constants, stub)).1.entry)
+            }
+        };
+        self.copy(function, code, entries, [constants, stub])
+    }
+
+    fn copy(
+        &mut self,
+        function: Option<FunctionId>,
+        lowered: &Lowered,
+        entries: &[AtomicUsize],
+        [constants, stub]: [u64; 2],
+    ) -> Result<Translation, Trap> {
+        let mut copier = Copier {
+            lowered,
+            function,
+            entries,
+            requests: Request::all_of(lowered),
+            start: self.memory.next()?,
+            constants,
+            stub,
+            code: Vec::with_capacity(10 * lowered.items.len()),
+            literals: Vec::new(),
+            later: Vec::with_capacity(lowered.targeted.len()),
+            unlinked: &mut self.unlinked,
+        };
+        let mut labels = vec![0; lowered.targeted.len()];
+        let mut sites = Sites::default();
+        let mut tables = Vec::new();
+        for item in &lowered.items {
+            sites.note(item, copier.code.len());
+            match *item {
+                Item::Instruction(instruction) => copier.instruction(instruction),
+                Item::Label(label) => labels[label.0 as usize] = copier.code.len() as u32,
+                Item::Loop => copier.align(LOOP_ALIGNMENT, MOST_PADDING),
+                Item::Table(label, entries) => tables.push((label, entries)),
+                Item::Landing(_) => {}
+            }
+        }
+        for (label, entries) in tables {
+            copier.align(4, 4);
+            let start = copier.code.len() as u32;
+            labels[label.0 as usize] = start;
+            for word in &lowered.words[entries.range()] {
+                let Word::Label(entry) = word else { unreachable!("a table holds labels") };
+                copier.code.extend(labels[entry.0 as usize].wrapping_sub(start).to_le_bytes());
+            }
+        }
+        let (code, requests) = copier.finish(&labels);
+        let start = self.memory.append(&code)?;
+        Ok(Translation {
+            function,
+            start,
+            length: code.len() as u32,
+            entry: start,
+            frame: lowered.frame,
+            sites: sites.finish(&labels),
+            _requests: requests,
+            _stream: Box::default(),
+        })
+    }
+
+    /// The function that the call with this return address is meant for.
+    pub fn callee(&self, return_address: u64) -> FunctionId {
+        self.unlinked[&return_address].callee
+    }
+
+    /// Makes that call go to `entry`. It stays listed, as another thread may be in the stub too.
+    pub fn link(&mut self, return_address: u64, entry: u64) {
+        let Unlinked { relocation, addend, .. } = self.unlinked[&return_address];
+        let (hole, value) = (return_address - 4, entry.wrapping_add_signed(addend.into()));
+        self.memory.rewrite(hole, |code| relocation.apply(code, hole, value));
+    }
+}
+
+/// The code of one function while it grows.
+struct Copier<'a> {
+    lowered: &'a Lowered,
+    function: Option<FunctionId>,
+    entries: &'a [AtomicUsize],
+    requests: Box<[Request]>,
+    /// Where the code will run, and where the stencils' constants and the stub already are.
+    start: u64,
+    constants: u64,
+    stub: u64,
+    code: Vec<u8>,
+    /// The wide constants, which will follow the code.
+    literals: Vec<u8>,
+    later: Vec<(Hole, Later)>,
+    unlinked: &'a mut FxHashMap<u64, Unlinked>,
+}
+
+impl Copier<'_> {
+    fn here(&self) -> u64 {
+        self.start + self.code.len() as u64
+    }
+
+    fn align(&mut self, alignment: u64, most: usize) {
+        let padding = (self.here().next_multiple_of(alignment) - self.here()) as usize;
+        if padding <= most {
+            processor::pad(&mut self.code, padding);
+        }
+    }
+
+    #[inline]
+    fn instruction(&mut self, instruction: Instruction) {
+        let words = &self.lowered.words[instruction.words.range()];
+        let stencil = Stencil::of(instruction.opcode);
+        if let [Word::Callee(callee)] = *words {
+            return self.call(stencil, callee);
+        }
+        let start = self.code.len();
+        stencil.copy_to(&mut self.code);
+        for hole in stencil.holes() {
+            let hole = Hole { offset: start + hole.offset, ..hole };
+            let constant = |index: u32| self.lowered.constants[index as usize];
+            match hole.word.map(|index| words[index]) {
+                None => self.fill(hole, self.constants),
+                Some(Word::Number(number)) => self.fill(hole, number.into()),
+                Some(Word::Frame(reference)) => {
+                    self.fill(hole, self.lowered.frame.resolve(reference).into())
+                }
+                Some(Word::Label(label) | Word::Table(label)) => {
+                    self.later.push((hole, Later::Label(label)))
+                }
+                Some(Word::Wide(index)) => {
+                    self.literal(hole, (constant(index) as u64).to_le_bytes())
+                }
+                Some(Word::Vector(index)) => self.literal(hole, constant(index).to_le_bytes()),
+                Some(Word::Request(index)) => {
+                    self.literal(hole, address(&self.requests[index as usize]).to_le_bytes());
+                }
+                Some(Word::Callee(_)) => unreachable!("a call has no other word"),
+            }
+        }
+    }
+
+    #[inline]
+    fn fill(&mut self, hole: Hole, value: u64) {
+        let value = value.wrapping_add_signed(hole.addend.into());
+        hole.relocation.apply(
+            &mut self.code[hole.offset..],
+            self.start + hole.offset as u64,
+            value,
+        );
+    }
+
+    fn literal<const N: usize>(&mut self, hole: Hole, bytes: [u8; N]) {
+        self.literals.resize(self.literals.len().next_multiple_of(N), 0);
+        self.later.push((hole, Later::Literal(self.literals.len())));
+        self.literals.extend(bytes);
+    }
+
+    fn call(&mut self, stencil: Stencil, callee: FunctionId) {
+        let hole = stencil.holes().next().expect("a call has a hole for its callee");
+        let own = (self.function == Some(callee)).then_some(self.start);
+        let known = own.or(entry_of(self.entries, callee).map(|entry| entry as u64));
+        // A hole that will be rewritten must not straddle two words.
+        let misplaced = (self.here() as usize + hole.offset) % 8;
+        if known.is_none() && misplaced > 4 {
+            processor::pad(&mut self.code, 8 - misplaced);
+        }
+        let hole = Hole { offset: self.code.len() + hole.offset, ..hole };
+        stencil.copy_to(&mut self.code);
+        self.fill(hole, known.unwrap_or(self.stub));
+        if known.is_none() {
+            let call = Unlinked { callee, relocation: hole.relocation, addend: hole.addend as i8 };
+            self.unlinked.insert(self.here(), call);
+        }
+    }
+
+    fn finish(mut self, labels: &[u32]) -> (Vec<u8>, Box<[Request]>) {
+        if !self.literals.is_empty() {
+            self.align(16, 16);
+        }
+        let literals = self.here();
+        self.code.append(&mut self.literals);
+        for (hole, later) in std::mem::take(&mut self.later) {
+            match later {
+                Later::Label(label) => {
+                    self.fill(hole, self.start + u64::from(labels[label.0 as usize]))
+                }
+                Later::Literal(offset) => self.fill(hole, literals + offset as u64),
+            }
+        }
+        (self.code, self.requests)
+    }
+}

@@ -1,0 +1,81 @@
+//! AArch64.
+
+use super::Relocation;
+
+macro_rules! assembly {
+    ($file:literal) => {
+        std::arch::global_asm!(include_str!(concat!(env!("OUT_DIR"), "/", $file)), options(raw));
+    };
+}
+pub(crate) use assembly;
+
+/// The room that a return address takes on the stack.
+pub const RETURN_ADDRESS_BYTES: u64 = 16;
+/// How much code a direct call can span.
+pub const REACH: usize = 1 << 27;
+
+/// Whether the processor has what the threaded handlers were compiled for.
+pub fn runs_threaded() -> bool {
+    true
+}
+
+/// Whether the processor has what the stencils were compiled for.
+pub fn runs_stencils() -> bool {
+    true
+}
+
+impl Relocation {
+    /// Writes `value` into the hole at the start of `code`, which will run at `address`.
+    #[inline]
+    pub fn apply(self, code: &mut [u8], address: u64, value: u64) {
+        let low = value & 0xfff;
+        let (bits, shift, width) = match 256 + u32::from(self.0) {
+            264 => (value, 5, 16),       // MOVW_UABS_G0_NC
+            266 => (value >> 16, 5, 16), // MOVW_UABS_G1_NC
+            275 => {
+                // ADR_PREL_PG_HI21, whose two low bits stand apart.
+                let pages = (value >> 12).wrapping_sub(address >> 12);
+                insert(code, pages, 29, 2);
+                (pages >> 2, 5, 19)
+            }
+            277 | 278 => (low, 10, 12), // ADD_ABS_LO12_NC, LDST8_ABS_LO12_NC
+            284 => (low >> 1, 10, 12),  // LDST16_ABS_LO12_NC
+            285 => (low >> 2, 10, 12),  // LDST32_ABS_LO12_NC
+            286 => (low >> 3, 10, 12),  // LDST64_ABS_LO12_NC
+            299 => (low >> 4, 10, 12),  // LDST128_ABS_LO12_NC
+            _ => (value.wrapping_sub(address) >> 2, 0, 26), // JUMP26, CALL26
+        };
+        insert(code, bits, shift, width);
+    }
+}
+
+fn insert(code: &mut [u8], bits: u64, shift: u32, width: u32) {
+    let instruction = code.first_chunk_mut().expect("a hole is in an instruction");
+    let mask = ((1 << width) - 1) << shift;
+    let filled = u32::from_le_bytes(*instruction) & !mask | (bits as u32) << shift & mask;
+    *instruction = filled.to_le_bytes();
+}
+
+/// Appends `length` bytes of instructions that do nothing.
+pub fn pad(code: &mut Vec<u8>, length: usize) {
+    code.extend(0xd503_201f_u32.to_le_bytes().iter().cycle().take(length));
+}
+
+/// Makes code that was just written visible to instruction fetch.
+pub fn flush(code: *const u8, length: usize) {
+    unsafe extern "C" {
+        /// Only maintains caches, and so accepts any mapped range.
+        safe fn __clear_cache(start: *const u8, end: *const u8);
+    }
+    __clear_cache(code, code.wrapping_add(length));
+}
+
+/// Turns a fault into a call of `routine` from the faulting instruction.
+///
+/// # Safety
+///
+/// `context` is that of a signal from machine code that runs on a guest's stack.
+pub unsafe fn call_from_fault(context: &mut libc::ucontext_t, routine: u64) {
+    context.uc_mcontext.regs[30] = context.uc_mcontext.pc + 4;
+    context.uc_mcontext.pc = routine;
+}

@@ -1,0 +1,83 @@
+//! The stencils of `patch`: handlers with holes where their operands go, and no dispatch.
+
+use crate::processor::Relocation;
+
+#[repr(C, align(16))]
+struct Aligned<T: ?Sized>(T);
+
+macro_rules! generated {
+    ($file:literal) => {
+        &Aligned(*include_bytes!(concat!(env!("OUT_DIR"), "/", $file)))
+    };
+}
+
+/// Each stencil's holes, 8 bytes each, and then its code. [`Stencil::PADDING`] bytes follow.
+static STENCILS: &Aligned<[u8]> = generated!("stencils.bin");
+/// For each opcode: where its stencil is (32 bits), the length of its code and its number of holes
+/// (16 bits each).
+static INDEX: &Aligned<[u8]> = generated!("index.bin");
+static CONSTANTS: &Aligned<[u8]> = generated!("constants.bin");
+
+/// The constants that stencils read. They must be within reach of the code, aligned to 16 bytes.
+pub fn constants() -> &'static [u8] {
+    &CONSTANTS.0
+}
+
+/// The machine code for one opcode.
+#[derive(Clone, Copy)]
+pub struct Stencil {
+    holes: &'static [[u8; 8]],
+    /// The code, and whatever follows it.
+    rest: &'static [u8],
+    length: usize,
+}
+
+impl Stencil {
+    const PADDING: usize = 16;
+
+    /// The stencil for `opcode`.
+    #[inline]
+    pub fn of(opcode: u32) -> Self {
+        let entry = u64::from_le_bytes(INDEX.0.as_chunks().0[opcode as usize]);
+        let (holes, rest) =
+            STENCILS.0[entry as u32 as usize..].split_at(8 * (entry >> 48) as usize);
+        Self { holes: holes.as_chunks().0, rest, length: (entry >> 32) as u16 as usize }
+    }
+
+    /// Appends the code, with its holes still open.
+    #[inline]
+    pub fn copy_to(self, code: &mut Vec<u8>) {
+        if self.length <= Self::PADDING {
+            // A copy of a fixed size needs no call.
+            let end = code.len() + self.length;
+            code.extend_from_slice(&self.rest[..Self::PADDING]);
+            code.truncate(end);
+        } else {
+            code.extend_from_slice(&self.rest[..self.length]);
+        }
+    }
+
+    /// Its holes.
+    #[inline]
+    pub fn holes(self) -> impl Iterator<Item = Hole> {
+        self.holes.iter().map(|&[low, high, word, kind, addend @ ..]| Hole {
+            offset: u16::from_le_bytes([low, high]).into(),
+            word: (word != u8::MAX).then_some(word.into()),
+            relocation: Relocation(kind),
+            addend: i32::from_le_bytes(addend),
+        })
+    }
+}
+
+/// A place in a stencil that is filled in when it is copied.
+#[derive(Clone, Copy, Debug)]
+pub struct Hole {
+    /// Where it is in the stencil.
+    pub offset: usize,
+    /// Which of the instruction's words goes there, or else the address of the [`constants`].
+    pub word: Option<usize>,
+    /// How it is written.
+    pub relocation: Relocation,
+    /// What is added first.
+    pub addend: i32,
+}
