@@ -172,6 +172,9 @@ impl Run {
             ("code bytes", translated.code_bytes.to_string()),
             ("macro-cache hits", translated.macro_hits.to_string()),
         ];
+        if translated.macro_bytes > 0 {
+            rows.push(("macro-cache bytes", translated.macro_bytes.to_string()));
+        }
         if let Some((given, left)) = self.fuel.zip(store.fuel()) {
             rows.push(("fuel used", (given - left).to_string()));
         }

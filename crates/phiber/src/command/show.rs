@@ -2,13 +2,14 @@
 
 use std::path::PathBuf;
 
+use phiber_engines::{Executable, Variant};
 use phiber_ir::FunctionId;
 use phiber_phi::{Dot, Text};
 
 use super::input::Input;
 use super::output;
 use crate::language::Sources;
-use crate::{Error, Program, Result};
+use crate::{Engine, Error, Program, Result};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -26,6 +27,9 @@ pub struct Show {
     /// Only the function with this name or number
     #[arg(long, value_name = "NAME")]
     function: Option<String>,
+    /// The engine whose code `--as code` shows
+    #[arg(long, value_name = "NAME", default_value = "auto", value_parser = super::run::engines())]
+    engine: Engine,
     #[command(flatten)]
     input: Input,
 }
@@ -34,6 +38,8 @@ pub struct Show {
 enum Stage {
     /// The SSA form, as a .phi file that runs
     Ssa,
+    /// The VM code that an engine runs
+    Code,
     /// Control flow with its phis, for Graphviz
     Dot,
     /// The language's own assembly
@@ -45,6 +51,7 @@ impl Show {
         let sources = self.input.read(&[&self.file])?;
         match self.stage {
             Stage::Ssa => self.ssa(&sources.load()?)?,
+            Stage::Code => self.code(&sources.load()?)?,
             Stage::Dot => self.dot(&sources.load()?)?,
             Stage::Asm if self.function.is_some() => {
                 return Err(Error::usage("--function cannot be used with --as asm"));
@@ -61,6 +68,22 @@ impl Show {
             None => write!(out, "{text}"),
             Some(_) => functions.iter().try_for_each(|&id| write!(out, "{}", text.function(id))),
         })
+    }
+
+    fn code(&self, program: &Program) -> Result<()> {
+        let (module, code) = (program.0.module(), program.0.code());
+        let variant = Variant { metered: false, guarded: true };
+        let executable =
+            Executable::new(module.clone(), code.clone(), self.engine.0.resolve(), variant);
+        let mut text = String::new();
+        for function in self.functions(program)? {
+            let listing = executable.listing(function).ok_or_else(|| {
+                Error::usage(format!("the `{}` engine has no VM code here", self.engine))
+            })?;
+            let name = code.name(function).unwrap_or_else(|| function.to_string());
+            text += &format!("{}:\n{listing}\n", name.escape_debug());
+        }
+        output::print(|out| out.write_all(text.as_bytes()))
     }
 
     fn dot(&self, program: &Program) -> Result<()> {
