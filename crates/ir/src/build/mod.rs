@@ -6,6 +6,7 @@
 
 mod bypass;
 mod frontier;
+mod short;
 mod variables;
 
 use variables::Variables;

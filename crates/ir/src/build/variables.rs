@@ -1,6 +1,7 @@
 //! Turns reads and writes of variables into phis, by the method of Cytron et al.
 
 use super::frontier::Frontiers;
+use super::short::{HUGE, ShortLives};
 use crate::{
     Block, Dominators, Function, IndexVec, Inst, Node, Predecessors, Run, Type, Value, Variable,
     index_vec,
@@ -143,6 +144,14 @@ impl Variables {
         }
     }
 
+    fn short_lives(&self, function: &Function) -> Option<ShortLives> {
+        let reads = self.accesses.iter_enumerated().flat_map(|(block, [reads, _])| {
+            self.reads[reads.range()].iter().map(move |&(variable, _)| (variable, block))
+        });
+        let is_huge = self.states.len().saturating_mul(function.edges.len()) > HUGE;
+        is_huge.then(|| ShortLives::of(function, reads.collect()))
+    }
+
     /// Appends a phi wherever two writes of a variable meet, and lists them in that order.
     fn place_phis(&self, function: &mut Function, tree: &Dominators) -> Vec<(Block, Variable)> {
         // The blocks that write each variable, as linked lists. What the entry writes reaches
@@ -162,9 +171,14 @@ impl Variables {
             return phis;
         }
         let mut frontiers = Frontiers::of(function, tree);
-        for (variable, &latest) in latest.iter_enumerated() {
+        let mut short_lives = self.short_lives(function);
+        for (variable, &latest) in latest.iter_enumerated().filter(|(_, it)| **it != usize::MAX) {
             let chain = std::iter::successors(writers.get(latest), |link| writers.get(link.1));
-            frontiers.iterate(chain.map(|link| link.0), |block| phis.push((block, variable)));
+            let blocks = chain.map(|link| link.0);
+            match short_lives.as_mut().and_then(|lives| lives.joins(variable, blocks.clone())) {
+                Some(joins) => phis.extend(joins.into_iter().map(|block| (block, variable))),
+                None => frontiers.iterate(blocks, |block| phis.push((block, variable))),
+            }
         }
 
         phis.sort_unstable();
