@@ -55,11 +55,12 @@ fn mnemonic(word: &str) -> Option<Opcode> {
     MNEMONICS.iter().find(|(name, _)| name.eq_ignore_ascii_case(word)).map(|&(_, opcode)| opcode)
 }
 
-fn names<'a>() -> impl Iterator<Item = &'a str> {
-    MNEMONICS.iter().map(|&(name, _)| name)
-}
-
 impl<'a> Parser<'a> {
+    /// What to suggest from, while anyone will see a suggestion.
+    fn names(&self) -> impl Iterator<Item = &'static str> {
+        MNEMONICS.iter().map(|&(name, _)| name).take_while(|_| !self.out.errors.is_full())
+    }
+
     fn span(&self, text: &str) -> Span {
         Span::within(self.source.text(), text)
     }
@@ -80,7 +81,7 @@ impl<'a> Parser<'a> {
 
         let start = self.out.program.operands.len();
         let opcode = self.instruction(span, rest).unwrap_or_else(|| {
-            let meant = rest.first().and_then(|name| mnemonic(closest(name.text, names())?));
+            let meant = rest.first().and_then(|name| mnemonic(closest(name.text, self.names())?));
             self.out.flow_is_intact &= meant.is_some_and(|opcode| {
                 use Opcode::*;
                 !matches!(opcode, Branch(_) | Goto | Phi | Pfe | Exit | Return | Null)
@@ -167,7 +168,7 @@ impl<'a> Parser<'a> {
         };
         let opcode = mnemonic(name).ok_or_else(|| {
             let error = self.error(name, format!("unknown instruction {}", quote(name)));
-            error.label("expected the name of an instruction").suggest(name, names())
+            error.label("expected the name of an instruction").suggest(name, self.names())
         })?;
         if opcode == Opcode::Phi {
             return Ok((opcode, self.phi_operands(span, operands)?));

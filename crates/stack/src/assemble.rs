@@ -163,7 +163,8 @@ impl Assembler<'_> {
 
     fn unknown(&mut self, word: Span) -> Diagnostic {
         let text = self.source.slice(word);
-        let names = || Opcode::ALL.iter().map(|opcode| opcode.name());
+        let is_shown = !self.errors.is_full();
+        let names = || Opcode::ALL.iter().map(|opcode| opcode.name()).take_while(|_| is_shown);
         // What looks like its operand is not a second mistake.
         if let Some(&next) = self.words.get(self.next) {
             let meant = closest(text, names()).and_then(mnemonic);

@@ -73,7 +73,8 @@ impl Parser<'_> {
             return line.expect_end();
         }
 
-        let names = || MNEMONICS.iter().map(|&(name, _)| name).chain(DIRECTIVES);
+        let is_shown = !self.errors.is_full();
+        let names = || MNEMONICS.iter().map(|row| row.0).chain(DIRECTIVES).take_while(|_| is_shown);
         // Obeying a misspelt directive spares the mistakes that would follow from its absence.
         if let Some(meant) = closest(word.text, names()).filter(|name| DIRECTIVES.contains(name)) {
             self.directive(meant, word, &mut line).ok();

@@ -130,3 +130,19 @@ fn issa_past_the_limits_of_its_analyses() {
     let text: String = (0..).zip(lines).map(|(at, line)| format!("{at} {line}\n")).collect();
     crate::harness::program("a.ssa", text).engines(["reference"]).run().status(ARRAYS as i32 % 256);
 }
+
+/// Unless phis are placed only where a register is live, this takes gigabytes.
+#[test]
+fn trivm_with_many_registers_and_one_exit() {
+    const STAGES: u32 = 30_000;
+    let stage = |stage: u32| {
+        let [old, sum, sign, merged, new, end] = [0, 1, 2, 3, 4, 5].map(|n| 5 * stage + n + 2);
+        let last = format!("add (r{end}, r{new}), r{merged}, r1\nblt r{new}, out\n");
+        format!("add (r{sum}, r{sign}), r{old}, r1\nphi r{merged}, r1\nblt r{sign}, L{stage}\n")
+            + &format!("phi r{merged}, r{sum}\nL{stage}: {last}")
+    };
+    let stages: String = (0..STAGES).map(stage).collect();
+    let text = format!("proc f (2), 1\n{stages}ret r{}\nout: ret r1\nend", 5 * STAGES + 2);
+    let case = crate::harness::program("a.tvm", text).engines(["reference"]);
+    case.flags(&["--invoke", "f"]).args(&["1", "7"]).prints(&format!("{}\n", 7 + 2 * STAGES));
+}
