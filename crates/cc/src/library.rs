@@ -36,7 +36,7 @@ const HEADERS: &[File] = files! { "include":
 const SOURCES: &[File] = files! { "libc":
     "assert.c" "atexit.c" "calendar.c" "clock.c" "ctype.c" "error.c" "getline.c" "getopt.c"
     "hybrid.c" "integer.c" "locale.c" "malloc.c" "math.c" "mathf.c" "posix.c" "qsort.c" "rand.c"
-    "scanf.c" "stdio.c" "strdup.c" "strftime.c" "string.c" "strtol.c"
+    "scanf.c" "short.c" "stdio.c" "strdup.c" "strftime.c" "string.c" "strtol.c"
 };
 
 impl File {
@@ -70,7 +70,7 @@ pub fn header_names<'a>() -> impl Iterator<Item = &'a str> {
     HEADERS.iter().map(|file| file.name)
 }
 
-/// The file to link for a name. One that wraps an intrinsic is linked only for another's sake.
+/// The file to link for a name. The library's `exit` is linked only for the sake of `atexit`.
 pub fn file_defining(name: &str) -> Option<&'static File> {
     static FILES: LazyLock<HashMap<&str, &File>> = LazyLock::new(|| {
         let definitions = |file: &'static File| {
@@ -82,7 +82,7 @@ pub fn file_defining(name: &str) -> Option<&'static File> {
         };
         SOURCES.iter().flat_map(definitions).collect()
     });
-    if phiber_maple::is_intrinsic(name) { None } else { FILES.get(name).copied() }
+    FILES.get(name).copied().filter(|_| name != "exit")
 }
 
 pub fn provides(name: &str) -> bool {

@@ -123,6 +123,8 @@ pub enum Statement<'a> {
     Goto(Label, Place),
     Return(Option<Expr<'a>>, Place),
     Allocate(&'a Allocation<'a>),
+    /// A declaration without an initialiser: what the variable held no longer matters.
+    Forget(&'a Local<'a>),
 }
 
 pub struct Loop<'a> {
@@ -183,7 +185,8 @@ impl Statement<'_> {
             Self::Switch(it) => {
                 sum(&mut [of(it.value), it.cases.len() as u32, it.body.weight()].into_iter())
             }
-            Self::Label(_) | Self::Goto(..) | Self::Return(None, _) | Self::Allocate(_) => 1,
+            Self::Label(_) | Self::Forget(_) => 0,
+            Self::Goto(..) | Self::Return(None, _) | Self::Allocate(_) => 1,
         }
     }
 }
@@ -294,6 +297,7 @@ pub struct Function<'a> {
     pub result: Type<'a>,
     pub body: Statement<'a>,
     pub weight: u32,
+    pub makes_calls: bool,
     pub labels: u32,
     pub needs: Needs,
 }

@@ -25,6 +25,22 @@ fn same(a: Expr, b: Expr) -> bool {
         }
 }
 
+/// A power of two that is far from the ends of the range of `float`.
+fn has_exact_reciprocal(divisor: f64) -> bool {
+    divisor.to_bits() << 12 == 0 && (1e-30..1e30).contains(&divisor.abs())
+}
+
+/// A conversion between two types of one word changes no bit.
+fn through_word_casts(mut word: Expr) -> Expr {
+    while let Node::Convert(inner) = word.node
+        && inner.ty.as_int().is_some_and(|int| int.size() == 4)
+        && word.ty.as_int().is_some_and(|int| int.size() == 4)
+    {
+        word = inner;
+    }
+    word
+}
+
 /// Whether the counts of two shifts add up to `bits`.
 fn complementary(count: Expr, other: Expr, bits: u32) -> bool {
     match (count.node, other.node) {
@@ -53,6 +69,12 @@ impl<'a> Checker<'a> {
                 let value = if value.is_nan() { f64::NAN } else { value };
                 self.convert(self.node(Node::Real(value), Type::DOUBLE, at), ty)
             }),
+            (_, Node::Real(divisor), _)
+                if op == Arithmetic::Divide && has_exact_reciprocal(divisor) =>
+            {
+                let reciprocal = self.node(Node::Real(divisor.recip()), ty, at);
+                Some(self.arithmetic(Arithmetic::Multiply, left, reciprocal, at))
+            }
             (Node::Integer(a), Node::Integer(b), Some(int)) => {
                 op.on_integers(int, a, b).map(|value| self.integer(value, ty, at))
             }
@@ -103,6 +125,7 @@ impl<'a> Checker<'a> {
             (Add, _, Node::Arithmetic(Add, inner, earlier)) => {
                 with(Add, self.convert(inner, ty), earlier.as_integer()?.wrapping_add(constant))
             }
+            (ShiftLeft, 1..32, _) if int.size() == 4 => self.scaled_field(left, constant, at),
             (Multiply, ..) => with(ShiftLeft, left, exponent?),
             (Divide, ..) if !int.is_signed() => with(ShiftRight, left, exponent?),
             (Remainder, ..) if !int.is_signed() => {
@@ -110,6 +133,24 @@ impl<'a> Checker<'a> {
             }
             _ => None,
         }
+    }
+
+    /// `(x >> a & mask) << count` is `x >> (a - count) & mask << count`, which is how a field of a word
+    /// indexes an array.
+    fn scaled_field(&self, field: Expr<'a>, count: i64, at: Place) -> Option<Expr<'a>> {
+        let Node::Arithmetic(Arithmetic::And, shifted, mask) = through_word_casts(field).node
+        else {
+            return None;
+        };
+        let shifted = through_word_casts(shifted);
+        let Node::Arithmetic(Arithmetic::ShiftRight, word, first) = shifted.node else {
+            return None;
+        };
+        let first = first.as_integer().filter(|first| (count..32).contains(first))?;
+        let [rest, mask] =
+            [first - count, mask.as_integer()? << count].map(|it| self.integer(it, word.ty, at));
+        let shifted = self.arithmetic(Arithmetic::ShiftRight, word, rest, at);
+        Some(self.convert(self.arithmetic(Arithmetic::And, shifted, mask, at), field.ty))
     }
 
     /// `x << n | x >> (bits - n)`, and the same to the right.

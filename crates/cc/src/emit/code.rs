@@ -114,6 +114,9 @@ pub enum Op<'a> {
     Address(Slot, i32),
     Fetch(Slot, i32, Access),
     Store(Slot, i32, Access),
+    /// Zeroes what is private of a variable. One that is set on only some paths would otherwise stay
+    /// live all around the loop that declares it.
+    Forget(Slot),
     /// Without a callee, its address is on top of the arguments.
     Call {
         callee: Option<&'a Global<'a>>,

@@ -6,7 +6,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::code::{Access, Op, Procedure, Slot};
+use super::code::{Access, Class, Op, Procedure, Slot};
 use crate::tree::Needs;
 
 /// An offset from the argument pointer or from the frame pointer.
@@ -23,7 +23,7 @@ pub struct Frame {
     pub copies: Vec<(Home, Home, Access)>,
     pub argument_bytes: i64,
     public: Vec<Option<Home>>,
-    private: BTreeMap<(Slot, i32), Home>,
+    private: BTreeMap<(Slot, i32), (Home, Class)>,
 }
 
 impl Frame {
@@ -40,7 +40,8 @@ impl Frame {
         let is_parameter = |slot: Slot| slot.0 < procedure.parameters.len();
         for &(slot, offset, access) in &pieces {
             if !is_public[slot.0] && !is_parameter(slot) {
-                frame.private.insert((slot, offset), Home::Local(frame.private_bytes as i64));
+                let home = Home::Local(frame.private_bytes as i64);
+                frame.private.insert((slot, offset), (home, access.class()));
                 frame.private_bytes += u64::from(4 * access.class().words());
             }
         }
@@ -49,8 +50,8 @@ impl Frame {
             let argument = Home::Argument(frame.argument_bytes);
             frame.argument_bytes += parameter.map_or(0, |class| 4 * i64::from(class.words()));
             match parameter {
-                Some(_) if !is_public[index] => {
-                    _ = frame.private.insert((Slot(index), 0), argument)
+                Some(class) if !is_public[index] => {
+                    _ = frame.private.insert((Slot(index), 0), (argument, class))
                 }
                 Some(_) if needs.arguments_in_memory => frame.public[index] = Some(argument),
                 None if !is_public[index] => {}
@@ -71,8 +72,12 @@ impl Frame {
         match self.public[slot.0] {
             Some(Home::Argument(start)) => Home::Argument(start + i64::from(offset)),
             Some(Home::Local(start)) => Home::Local(start + i64::from(offset)),
-            None => self.private[&(slot, offset)],
+            None => self.private[&(slot, offset)].0,
         }
+    }
+
+    pub fn private_pieces(&self, slot: Slot) -> impl Iterator<Item = (Home, Class)> {
+        self.private.range((slot, 0)..=(slot, i32::MAX)).map(|(_, &piece)| piece)
     }
 
     /// A narrow private piece has a whole word, so that fetching it needs no extension.

@@ -10,16 +10,18 @@ use super::memory::{Base, Location};
 use crate::tree::{Definition, Expr, Function, Global, Linkage, Needs};
 
 /// The weight of a body that is about as large as a call of it.
-const TINY: u32 = 30;
+const TINY: u32 = 12;
+/// The weight worth copying anywhere if that leaves no call at all.
+const LEAF: u32 = 40;
 /// The weight worth copying for a call in a loop, or where the program asks with `inline`.
 const SMALL: u32 = 160;
-/// The weight worth moving into a loop when that is the function's only use.
-const SINGLE: u32 = 600;
+/// The weight of all the copies of a function that makes calls itself, and so gains less.
+const ALL_COPIES: u32 = 600;
 const DEEPEST: usize = 6;
 
 /// How much weight may be inlined into a function. It keeps the output linear in the input.
 pub fn allowance(function: &Function) -> u32 {
-    function.weight.saturating_mul(4).saturating_add(2 * SINGLE)
+    function.weight.saturating_mul(4).saturating_add(2 * ALL_COPIES)
 }
 
 impl<'a> Generator<'a, '_, '_> {
@@ -29,9 +31,14 @@ impl<'a> Generator<'a, '_, '_> {
         let heaviest = match self.loops {
             // It would save one call, and cost the function its name in a backtrace.
             0 if self.runs_once => return false,
-            1.. if is_single => SINGLE,
-            0 if !traits.inline => TINY,
-            _ => SMALL,
+            1.. if is_single => ALL_COPIES,
+            _ if traits.inline => SMALL,
+            0 if function.makes_calls => TINY,
+            0 => LEAF,
+            1.. if function.makes_calls => {
+                (ALL_COPIES / global.uses.get().max(1)).clamp(TINY, SMALL)
+            }
+            1.. => SMALL,
         };
         self.unit.context.options.inline
             && function.weight < heaviest.min(self.allowance)

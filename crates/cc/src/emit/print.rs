@@ -169,6 +169,10 @@ impl<'c> Printer<'c> {
                 let (home, access) = variable(slot, offset, access);
                 self.access(home, access.store())
             }
+            Op::Forget(slot) => frame.private_pieces(slot).try_for_each(|(home, class)| {
+                self.op(&Op::Push(class, 0), procedure, frame)?;
+                self.access(home, Access::Whole(class).store())
+            }),
             Op::Call { callee: Some(callee), words } => {
                 self.word(format_args!("{words} {}", symbol(callee)))
             }

@@ -42,6 +42,11 @@ impl<'a> Generator<'a, '_, '_> {
                 self.line(place);
                 self.leave(value);
             }
+            Statement::Forget(local) if self.loops > 0 => {
+                let slot = self.slot(local);
+                self.emit(Op::Forget(slot));
+            }
+            Statement::Forget(_) => {}
             Statement::Allocate(allocation) => self.allocate(allocation),
         }
     }

@@ -245,7 +245,10 @@ impl<'a> Parser<'a, '_> {
             statements.push(Statement::Evaluate(check.store(pointer, aligned)));
             object = check.dereference(pointer, place)?;
         }
-        let Some((_, initials)) = initializer else { return Ok(()) };
+        let Some((_, initials)) = initializer else {
+            statements.push(Statement::Forget(local));
+            return Ok(());
+        };
         if let &[Initial { content: Content::Value(value), .. }] = initials {
             local.constant.set(Some(value).filter(|value| value.is_constant()));
         }

@@ -178,7 +178,10 @@ impl<'a> Parser<'a, '_> {
                     self.expect("]")?;
                     check.subscript(operand, index, place)?
                 }
-                "(" => check.call(operand, &self.parenthesized(Self::arguments)?, operand.place)?,
+                "(" => {
+                    self.body.iter_mut().for_each(|body| body.makes_calls = true);
+                    check.call(operand, &self.parenthesized(Self::arguments)?, operand.place)?
+                }
                 "." | "->" => {
                     self.advance();
                     let name = self.identifier()?;

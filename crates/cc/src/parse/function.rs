@@ -20,6 +20,7 @@ pub struct Body<'a> {
     /// Holds the address that a struct result is written to.
     pub result_address: Option<&'a Local<'a>>,
     pub needs: Needs,
+    pub makes_calls: bool,
     pub break_to: Option<Label>,
     pub continue_to: Option<Label>,
     pub cases: Option<Cases<'a>>,
@@ -188,6 +189,7 @@ impl<'a> Parser<'a, '_> {
             signature,
             result_address,
             needs: Needs::default(),
+            makes_calls: false,
             break_to: None,
             continue_to: None,
             cases: None,
@@ -211,8 +213,18 @@ impl<'a> Parser<'a, '_> {
             _ if result.is_record() => Type::VOID,
             _ => result,
         };
-        let (weight, labels, needs) = (body.weight(), state.labels, state.needs);
-        Ok(Function { place: name.place, end, parameters, result, body, weight, labels, needs })
+        let (weight, &mut Body { makes_calls, labels, needs, .. }) = (body.weight(), state);
+        Ok(Function {
+            place: name.place,
+            end,
+            parameters,
+            result,
+            body,
+            weight,
+            makes_calls,
+            labels,
+            needs,
+        })
     }
 
     /// The declarations before the body. A parameter that has none is an `int`.

@@ -17,6 +17,8 @@ fn constants_are_folded() {
     has("double f() { return 1 / 4. + (char)257; }", "f64.const 1.25 .retv2");
     has("int a[9]; f() { return a[2 * sizeof(short)]; }", "' a 16 + ? RETV");
     has("f(unsigned n) { return n / 8 + n % 8; }", "3 i32.shr_u 0 #+ ? 7 & +");
+    has("f(int *p, unsigned n) { return p[n >> 8 & 255]; }", "6 i32.shr_u 1020 & + ?");
+    has("double f(double x) { return x / 4 / 3; }", "f64.const 0.25 f64.mul f64.const 3.0 f64.div");
     has("f() { return 1 / 0; }", "1 0 /");
 }
 

@@ -38,6 +38,10 @@ int main(void) {
     printf("%x %llx\n", rotate(0x80000001, 4), rotate_right(0x8000000000000001, 4));
     printf("%d %d %d\n", __builtin_clz(1), __builtin_ctzll(1ULL << 40), __builtin_popcount(255));
 
+    int table[256], word = -0x12345678;
+    for (int i = 0; i < 256; i++) table[i] = i;
+    printf("%d %x %x\n", table[word >> 28 & 255], ((unsigned)word >> 28 & 255) << 3, (word >> 4 & -2) * 16);
+
     unsigned char bytes[2] = {250, 0}, *p = bytes;
     for (int i = 0; i < 2; i++) bytes[i] = bytes[i] + 10;
     *p++ += 255;

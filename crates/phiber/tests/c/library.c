@@ -52,6 +52,25 @@ static void strings(void) {
     printf("%c%c%c %s %s\n", toupper('a'), tolower('Z'), toupper('{'), localeconv()->decimal_point, strerror(ENOENT));
 }
 
+static int sign(int n) { return (n > 0) - (n < 0); }
+
+static void lengths(void) {
+    unsigned hash = 0;
+    for (int n = 0; n < 100; n++) {
+        char a[128] = "", b[256] = "";
+        memset(a, 'a', n);
+        strcpy(b, a)[n] = '\351';
+        int facts[] = {
+            strlen(a), sign(strcmp(a, b)), sign(strcmp(b, a)), strcmp(a, a), strncmp(a, b, n),
+            sign(strncmp(b, a, n + 1)), memcmp(a, b, n), sign(memcmp(a, b, n + 1)), strchr(a, 0) - a,
+            strchr(b, 0351) - b, !strchr(a, 'b'), !memchr(b, -23, n), (char *)memchr(b, -23, n + 1) - b,
+        };
+        for (int i = 0; i < 13; i++) hash = hash * 31 + facts[i];
+        hash += strlen(strcat(b, a));
+    }
+    printf("%x\n", hash);
+}
+
 static void sorting(void) {
     short values[101], key = 77;
     for (int i = 0; i < 101; i++) values[i] = i * 37 % 101;
@@ -79,4 +98,4 @@ static void options(void) {
     printf("%d\n", optind);
 }
 
-int main(void) { numbers(), scanning(), strings(), sorting(), dates(), options(); }
+int main(void) { numbers(), scanning(), strings(), lengths(), sorting(), dates(), options(); }
