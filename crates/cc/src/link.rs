@@ -1,11 +1,11 @@
 //! Builds a whole program: compiles its files, and then the files of the library that they need.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use phiber_maple::{Assembly, Unit};
-use phiber_source::{Diagnostics, Source};
+use phiber_source::{Diagnostic, Diagnostics, Source, quote};
 
-use crate::unit::{self, Compiled};
+use crate::unit::{self, Compiled, Symbol};
 use crate::{Input, Options, library};
 
 pub fn build(
@@ -35,32 +35,55 @@ pub fn build(
         return Err(errors);
     }
     let defined: HashSet<String> = units.iter().flat_map(Unit::defines).map(String::from).collect();
-    let mut undefined = Diagnostics::new();
-    for (index, source, Compiled { replaced, misdeclared, foreign, .. }) in compiled {
+    check_symbols(&compiled.iter().map(|(.., unit)| unit).collect::<Vec<_>>(), &defined)?;
+    for (index, source, unit) in &compiled {
         let theirs: HashSet<_> =
-            replaced.into_iter().filter(|name| defined.contains(name)).collect();
+            unit.replaced.iter().filter(|&it| defined.contains(it)).cloned().collect();
         if !theirs.is_empty() {
             let again = unit::compile(source, options, &theirs, &mut Diagnostics::new())?;
-            units[index] = assemble(source, &again)?;
+            units[*index] = assemble(source, &again)?;
         }
-        let unless_defined = |(name, error)| (!defined.contains(&name)).then_some(error);
-        errors.extend(misdeclared.into_iter().filter_map(unless_defined));
-        undefined.extend(foreign.into_iter().filter_map(unless_defined));
     }
-    errors.into_result(())?;
     add_library(&mut units, &defined)?;
-    // The linker knows which names matter, but only the compiler can point at them in C.
-    phiber_maple::link(&units, assembler).map_err(|errors| {
-        let is_missing = |name: &str| errors.iter().any(|error| error.message().contains(name));
-        let mut in_c = Diagnostics::new();
-        in_c.extend(
-            undefined
-                .iter()
-                .filter(|it| it.message().split(' ').next().is_some_and(is_missing))
-                .cloned(),
-        );
-        if in_c.is_empty() { errors } else { in_c }
+    // The linker knows which undefined names matter, but only the compiler can point at them in C.
+    phiber_maple::link(&units, assembler).map_err(|plain| {
+        let is_reported =
+            |name: &str| plain.iter().any(|error| error.message().contains(&quote(name)));
+        let foreign = compiled.into_iter().flat_map(|(.., unit)| unit.foreign);
+        let missing =
+            foreign.filter(|(it, _)| !defined.contains(&it.name) && is_reported(&it.name));
+        errors.extend(missing.map(|(_, error)| error));
+        if errors.is_empty() { plain } else { errors }
     })
+}
+
+/// Finds the names on which the units disagree.
+fn check_symbols(units: &[&Compiled], defined: &HashSet<String>) -> Result<(), Diagnostics> {
+    let mut errors = Diagnostics::new();
+    let mut definitions: HashMap<&str, &Symbol> = HashMap::new();
+    let clash = |symbol: &Symbol, other: &Symbol, problem: &str| {
+        let error = Diagnostic::error(format!("{} {problem}", quote(&symbol.name)));
+        error.at(symbol.location.clone()).note_at(other.location.clone(), "it is defined here")
+    };
+    for symbol in units.iter().flat_map(|unit| &unit.exports) {
+        match definitions.get(&*symbol.name) {
+            Some(_) if symbol.is_weak => {}
+            Some(first) if !first.is_weak => errors.push(clash(symbol, first, "is defined twice")),
+            _ => _ = definitions.insert(&symbol.name, symbol),
+        }
+    }
+    for unit in units {
+        for symbol in unit.foreign.iter().map(|(symbol, _)| symbol).chain(&unit.exports) {
+            let other =
+                definitions.get(&*symbol.name).filter(|it| it.is_function != symbol.is_function);
+            errors.extend(
+                other.map(|other| clash(symbol, other, "is both a function and a variable")),
+            );
+        }
+        let misdeclared = unit.misdeclared.iter().filter(|(name, _)| !defined.contains(name));
+        errors.extend(misdeclared.map(|(_, error)| error.clone()));
+    }
+    errors.into_result(())
 }
 
 fn assemble(source: &Source, compiled: &Compiled) -> Result<Unit, Diagnostics> {

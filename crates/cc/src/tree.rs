@@ -217,6 +217,19 @@ pub struct Global<'a> {
     pub uses: Cell<u32>,
 }
 
+impl Global<'_> {
+    pub fn is_function(&self) -> bool {
+        self.ty.get().signature().is_some()
+    }
+
+    /// Whether other units may define it too. Tentative definitions merge, as old programs expect,
+    /// and so do inline functions.
+    pub fn is_weak(&self) -> bool {
+        let traits = self.traits.get();
+        traits.weak || traits.inline || matches!(self.definition.get(), Definition::Tentative)
+    }
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Linkage {
     External,

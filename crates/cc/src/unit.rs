@@ -3,11 +3,11 @@
 use std::collections::HashSet;
 
 use bumpalo::Bump;
-use phiber_source::{Diagnostic, Diagnostics, Source, closest, quote};
+use phiber_source::{Diagnostic, Diagnostics, Location, Source, closest, quote};
 
 use crate::emit::{self, Context, Import};
 use crate::place::{Mistake, Places};
-use crate::tree::Linkage;
+use crate::tree::{Definition, Global, Linkage};
 use crate::{Options, library, parse, preprocess};
 
 pub struct Compiled {
@@ -17,7 +17,17 @@ pub struct Compiled {
     /// Library functions that it calls as if they returned `int`, which is likewise wrong.
     pub misdeclared: Vec<(String, Diagnostic)>,
     /// Names that the library lacks, and what to say if no other unit has them either.
-    pub foreign: Vec<(String, Diagnostic)>,
+    pub foreign: Vec<(Symbol, Diagnostic)>,
+    /// What it defines for other units.
+    pub exports: Vec<Symbol>,
+}
+
+/// A name that units share, and where one of them defines or uses it.
+pub struct Symbol {
+    pub name: String,
+    pub is_function: bool,
+    pub is_weak: bool,
+    pub location: Location,
 }
 
 /// Runs stages that share an arena and a numbering of places.
@@ -65,7 +75,7 @@ pub fn compile(
         let emitted = emit::emit(&globals, &Context { options, places, defined_elsewhere })?;
         let (mut misdeclared, mut foreign) = (Vec::new(), Vec::new());
         let defined: Vec<_> = globals.iter().map(|global| global.name).collect();
-        for Import { name, place, is_undeclared } in emitted.imports {
+        for Import { name, place, is_undeclared, is_function } in emitted.imports {
             let quoted = quote(&name);
             if is_undeclared && library::needs_declaration(&name) {
                 let message =
@@ -78,10 +88,26 @@ pub fn compile(
                 let similar = is_likely_typo.then(|| closest(&name, others)).flatten();
                 let help = similar.map(|similar| format!("did you mean `{similar}`?"));
                 let message = format!("{quoted} is not defined by the program or the C library");
-                foreign.push((name, places.error(Mistake::new(place, message).help(help))));
+                let symbol =
+                    Symbol { name, is_function, is_weak: false, location: places.locate(place) };
+                foreign.push((symbol, places.error(Mistake::new(place, message).help(help))));
             }
         }
+        let export = |global: &&Global| Symbol {
+            name: emit::symbol(global).into_owned(),
+            is_function: global.is_function(),
+            is_weak: global.is_weak(),
+            location: places.locate(match global.definition.get() {
+                Definition::Function(function) => function.place,
+                _ => global.place,
+            }),
+        };
         Ok(Compiled {
+            exports: globals
+                .iter()
+                .filter(|global| emit::is_exported(global))
+                .map(export)
+                .collect(),
             assembly: emitted.assembly,
             replaced: emitted.replaced,
             misdeclared,

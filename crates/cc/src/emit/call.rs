@@ -42,7 +42,7 @@ impl<'a> Generator<'a, '_, '_> {
         want: Want,
     ) {
         let direct = match callee.node {
-            Node::Global(global, 0) if global.ty.get().signature().is_some() => Some(global),
+            Node::Global(global, 0) if global.is_function() => Some(global),
             _ => None,
         };
         match direct {

@@ -24,7 +24,8 @@ use phiber_source::quote;
 use self::code::Op;
 use self::data::Item;
 use self::frame::Frame;
-use self::print::{Printer, symbol};
+use self::print::Printer;
+pub use self::print::symbol;
 use crate::place::{Mistake, Place, Places, Result};
 use crate::tree::{Definition, Function, Global, Linkage};
 use crate::{Options, library, limits};
@@ -49,6 +50,7 @@ pub struct Import {
     pub name: String,
     pub place: Place,
     pub is_undeclared: bool,
+    pub is_function: bool,
 }
 
 struct Unit<'a, 'c> {
@@ -86,7 +88,8 @@ pub fn emit<'a>(globals: &[&'a Global<'a>], context: &Context) -> Result<Emitted
             }
             Definition::Elsewhere => {
                 let is_undeclared = global.traits.get().implicit;
-                imports.push(Import { name: symbol(global).into_owned(), place, is_undeclared });
+                let (name, is_function) = (symbol(global).into_owned(), global.is_function());
+                imports.push(Import { name, place, is_undeclared, is_function });
                 continue;
             }
             Definition::Tentative => printer.data(global, global.ty.get().size().unwrap_or(0), &[]),
@@ -121,14 +124,9 @@ pub fn is_exported(global: &Global) -> bool {
         && !matches!(global.definition.get(), Definition::Elsewhere)
 }
 
-/// Tentative definitions of one name merge, as old programs expect, and so do inline functions.
 fn visibility(global: &Global) -> String {
-    let traits = global.traits.get();
-    let is_tentative = matches!(global.definition.get(), Definition::Tentative);
     match global.linkage.get() {
-        Linkage::External if traits.weak || traits.inline || is_tentative => {
-            format!(".weak {}\n", symbol(global))
-        }
+        Linkage::External if global.is_weak() => format!(".weak {}\n", symbol(global)),
         Linkage::External => String::new(),
         _ => format!(".local {}\n", symbol(global)),
     }

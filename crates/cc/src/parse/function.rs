@@ -177,9 +177,6 @@ impl<'a> Parser<'a, '_> {
                 .place
                 .error(format!("a parameter has the incomplete type {}", parameter.ty));
         }
-        if let (Some(third), "main") = (declared.get(2), name.text) {
-            return third.place.error("a third parameter of `main` is not supported; use `getenv`");
-        }
         let check = self.check;
         let result = signature.result.unqualified();
         let result_address = result.is_record().then(|| check.new_local(check.pointer_to(result)));
@@ -199,7 +196,17 @@ impl<'a> Parser<'a, '_> {
             gotos: Vec::new(),
         });
         let mut statements: Vec<_> = prologue.into_iter().map(Statement::Evaluate).collect();
+        let start = self.next;
         let end = self.block_items(&mut statements)?;
+        // Old programs often declare the environment and never look at it.
+        if let (Some(&Parameter { name: Some(third), .. }), "main") = (declared.get(2), name.text)
+            && let Some(used) =
+                self.unit.tokens[start..self.next].iter().find(|it| it.text == third.text)
+        {
+            return used
+                .place
+                .error("the third parameter of `main` is not supported; use `getenv`");
+        }
         let body = Statement::Block(self.arena.alloc_slice_copy(&statements));
         let parameters: Vec<_> = result_address.into_iter().chain(incoming).collect();
         let parameters = &*self.arena.alloc_slice_copy(&parameters);

@@ -138,7 +138,7 @@ impl<'a> Parser<'a, '_> {
         token.place.error(match token.lexeme {
             Lexeme::End => format!("expected {what}, found the end of the file"),
             Lexeme::Stray if token.text.contains(['"', '\'']) => "missing closing quote".to_owned(),
-            Lexeme::Stray => format!("unexpected character {}", describe_char(first)),
+            Lexeme::Stray => format!("unexpected {}", describe_char(first)),
             _ => format!("expected {what}, found {}", quote(token.text)),
         })
     }

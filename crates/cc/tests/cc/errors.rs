@@ -1,8 +1,9 @@
 //! Wrong and unsupported programs get a message that points at the cause.
 
-use phiber_cc::Compiler;
+use phiber_cc::{Compiler, Options};
+use phiber_source::Source;
 
-use crate::{errors, source};
+use crate::{build, errors, source};
 
 /// In each row, `@` marks where the error must point.
 #[track_caller]
@@ -119,6 +120,13 @@ fn linking() {
         ("main() { return @sqrt(4); }", "include <math.h>"),
     ]);
     assert!(errors("int x;").contains("no procedure `main`"));
+    for (other, message) in
+        [("\nf() {}", "`f` is defined twice"), ("\nint g;", "both a function and")]
+    {
+        let files = [source("f() {} main() { g(); }"), Source::new("b.c", other)];
+        let shown = build(Options::default(), &files).unwrap_err();
+        assert!([message, "a.c:1", "b.c:2"].iter().all(|it| shown.contains(it)), "{shown}");
+    }
 }
 
 #[test]
@@ -130,6 +138,7 @@ fn what_is_not_supported_is_named() {
         ("main() { @asm(\"nop\"); }", "inline assembly"),
         ("main() { @__asm__ volatile (\"nop\"); }", "inline assembly"),
         ("main() { void *p = @&&a; a:; }", "address of a label"),
+        ("main(c, v, e) char **v, **e; { return !@e; }", "third parameter of `main`"),
         ("main() { int @f(void) {} }", "nested functions"),
         ("int v __attribute__((@vector_size(16)));", "`vector_size` attribute"),
         ("__attribute__((@constructor)) f() {}", "`constructor` attribute"),

@@ -11,8 +11,22 @@ use super::output;
 use crate::language::{File, c};
 use crate::{Error, Result};
 
+/// Each asks for nothing, or for what is done anyway.
+const IGNORED: [&str; 9] = [
+    "-ansi",
+    "-pedantic",
+    "-pipe",
+    "-m32",
+    "-lm",
+    "-lc",
+    "-fcommon",
+    "-fwrapv",
+    "-fno-strict-aliasing",
+];
+
 const AFTER_HELP: &str = "\
-These are accepted and ignored: -O... -W... -g... -std=... -pedantic -pipe -lm -lc
+These are accepted and ignored:
+  -O... -W... -g... -std=... -ansi -pedantic -pipe -m32 -lm -lc -fcommon -fwrapv -fno-strict-aliasing
 
 Examples:
   phiber cc hello.c -o hello.mmi
@@ -62,7 +76,7 @@ pub struct Cc {
 pub fn without_ignored_options(mut words: Vec<OsString>) -> Vec<OsString> {
     let is_ignored = |word: &str| {
         ["-O", "-W", "-g", "-std="].iter().any(|prefix| word.starts_with(prefix))
-            || ["-pedantic", "-pipe", "-lm", "-lc"].contains(&word)
+            || IGNORED.contains(&word)
     };
     if words.get(1).is_some_and(|command| command == "cc") {
         words.retain(|word| !word.to_str().is_some_and(is_ignored));

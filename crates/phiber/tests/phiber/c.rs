@@ -104,7 +104,7 @@ fn a_failure_names_its_function_and_line() {
         .traps("a.c:2: main: Assertion `1 > 2' failed.");
     c("main() { int p = malloc(1); free(p); free(p); }").traps("freed before");
     c("int main(void) { return x; }").is_refused("a.c:1:25");
-    c("void main(void) { exit(259); }").run().status(3);
+    c("void main(int argc, char **argv, char **unused) { exit(258 + argc); }").run().status(3);
 }
 
 #[test]
