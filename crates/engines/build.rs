@@ -2,12 +2,15 @@
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
-    println!("cargo::rustc-check-cfg=cfg(threaded, copying)");
+    println!("cargo::rustc-check-cfg=cfg(threaded, copying, jit)");
     let exists = |name: &str| std::env::var_os(format!("DEP_PHIBER_HANDLERS_{name}")).is_some();
     if cfg!(feature = "threaded") && exists("THREADED") {
         println!("cargo::rustc-cfg=threaded");
     }
     if cfg!(feature = "copying") && exists("STENCILS") {
         println!("cargo::rustc-cfg=copying");
+        if cfg!(feature = "jit") {
+            println!("cargo::rustc-cfg=jit");
+        }
     }
 }

@@ -1,6 +1,6 @@
 //! VM code, before an engine encodes it.
 
-use phiber_ir::{Bits, Callee, Fault, FunctionId, Position, Run, Type};
+use phiber_ir::{Bits, Block, Callee, Fault, FunctionId, Position, Run, Type};
 use phiber_isa::SLOT_BYTES;
 
 /// A function as a list of instructions.
@@ -138,8 +138,8 @@ pub enum Need {
     Call(Callee),
     /// The same, when the function will do nothing more than return the results.
     TailCall(Callee),
-    /// More fuel.
-    Fuel,
+    /// More fuel, to start this block.
+    Fuel(Block),
     /// The end of the program.
     Stop(Fault),
     /// The end of an activation, whose function has returned.

@@ -28,7 +28,7 @@ pub fn passing(family: Family, types: &[Type]) -> impl Iterator<Item = (Type, Lo
 }
 
 /// The slots at the start of a frame that passing values of these types takes.
-pub(crate) fn slots_for(family: Family, types: &[Type]) -> u32 {
+pub fn slots_for(family: Family, types: &[Type]) -> u32 {
     let ends = passing(family, types).filter_map(|(ty, location)| match location {
         Location::Frame(FrameRef::Slot(slot)) => Some(slot + slots_of(ty)),
         _ => None,

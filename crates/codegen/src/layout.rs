@@ -5,9 +5,9 @@ use phiber_isa::{Control, Family, SLOT_BYTES, STACK_SLACK};
 
 use crate::allocate::{Allocator, Arrangement, Ending, Register};
 use crate::emit::Move;
-use crate::{FrameRef, Instruction, Item, Label, Lowered, Need, Word};
+use crate::{FrameRef, Instruction, Item, Label, Need, Word};
 
-pub(crate) fn run(allocator: Allocator) -> Lowered {
+pub(crate) fn run(allocator: Allocator) -> Allocator {
     let function = allocator.function;
     let mut layout = Layout {
         bodies: Vec::new(),
@@ -31,9 +31,9 @@ pub(crate) fn run(allocator: Allocator) -> Lowered {
     for (index, &block) in order.iter().enumerate() {
         layout.block(block, order.get(index + 1).copied());
     }
-    let mut emitter = layout.allocator.emitter;
+    let emitter = &mut layout.allocator.emitter;
     emitter.code.items.append(&mut emitter.cold);
-    emitter.code
+    layout.allocator
 }
 
 struct Layout<'a> {

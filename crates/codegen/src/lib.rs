@@ -24,10 +24,10 @@ mod stubs;
 mod webs;
 
 pub use code::{Frame, FrameRef, Instruction, Item, Label, Location, Lowered, Need, Request, Word};
-pub use convention::passing;
-use phiber_ir::{Function, FunctionId, Module};
+pub use convention::{passing, slots_for};
+use phiber_ir::{Block, Callee, Function, FunctionId, Module, Type, Value};
 use phiber_isa::{Family, InstructionSet};
-pub use stubs::{link_stub, start_stub};
+pub use stubs::{compiled_stub, link_stub, start_stub};
 
 /// What code is being made for.
 #[derive(Clone, Copy)]
@@ -45,17 +45,47 @@ pub struct Target<'a> {
 }
 
 impl Target<'_> {
+    /// Whether code can make this call without the runtime, at least most of the time.
+    pub fn is_guest_call(&self, callee: Callee) -> bool {
+        match callee {
+            Callee::Function(function) => function.index() >= self.imported_functions,
+            Callee::Indirect(table, _) => table.index() == 0,
+            Callee::Service(_) => false,
+        }
+    }
+
     fn set(&self) -> &'static InstructionSet {
         InstructionSet::of(self.family)
     }
 }
 
 /// Lowers the valid, sorted `function` that is the body of `id`.
-pub fn lower(target: Target, id: FunctionId, mut function: Function) -> Lowered {
+pub fn lower(target: Target, id: FunctionId, function: Function) -> Lowered {
+    lower_then(target, id, function, |allocator| allocator.emitter.code)
+}
+
+/// Where the code that [`lower`] makes has each live value while it asks for fuel at `header`.
+pub fn live_at(
+    target: Target,
+    id: FunctionId,
+    function: Function,
+    header: Block,
+) -> (Frame, Vec<(Value, Type, Location)>) {
+    lower_then(target, id, function, |allocator| {
+        (allocator.emitter.code.frame, allocator.live_at(header))
+    })
+}
+
+fn lower_then<T>(
+    target: Target,
+    id: FunctionId,
+    mut function: Function,
+    then: impl FnOnce(allocate::Allocator) -> T,
+) -> T {
     let uses = prepare::run(&mut function);
     let steps = select::run(target, &mut function, &uses);
     let flow = flow::Flow::of(&function, &steps);
     let mut lives = liveness::Lives::of(target, &function, &steps, &flow);
     webs::join(&function, &mut lives);
-    layout::run(allocate::run(target, id, &function, &steps, &flow, lives))
+    then(layout::run(allocate::run(target, id, &function, &steps, &flow, lives)))
 }

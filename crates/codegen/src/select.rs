@@ -5,8 +5,8 @@
 //! global and something with an effect lies between.
 
 use phiber_ir::{
-    Block, Callee, Function, GlobalId, IndexVec, Inst, Op, Position, Run, Service, Terminator,
-    Type, Value, index_vec,
+    Block, Function, GlobalId, IndexVec, Inst, Op, Position, Run, Service, Terminator, Type, Value,
+    index_vec,
 };
 use phiber_isa::{Action, Family, Immediate, InstructionSet, Kind, MAX_GUARDED_OFFSET, Node, Root};
 
@@ -63,15 +63,6 @@ pub(crate) fn results(function: &Function, call: Value) -> impl Iterator<Item = 
             Inst::Result(number) => Some((number, value)),
             _ => None,
         })
-}
-
-/// Whether the handlers can make this call themselves, at least most of the time.
-pub(crate) fn is_guest_call(target: Target, callee: Callee) -> bool {
-    match callee {
-        Callee::Function(function) => function.index() >= target.imported_functions,
-        Callee::Indirect(table, _) => table.index() == 0,
-        Callee::Service(_) => false,
-    }
 }
 
 pub(crate) fn run(target: Target, function: &mut Function, uses: &IndexVec<Value, u32>) -> Steps {
@@ -180,7 +171,7 @@ impl Selector<'_> {
                 Inst::Nop | Inst::Const(_) | Inst::Vector(_) | Inst::Param(_) | Inst::Result(_) => {
                 }
                 Inst::Call(call) => {
-                    let loses_registers = catches || is_guest_call(self.target, call.callee);
+                    let loses_registers = catches || self.target.is_guest_call(call.callee);
                     catches = false;
                     let work =
                         if loses_registers { Work::Call(value) } else { Work::Request(value) };
@@ -234,8 +225,7 @@ impl Selector<'_> {
 
     /// Whether a global's value lives in another instance.
     fn is_foreign(&self, global: GlobalId) -> bool {
-        let declared = &self.target.module.globals[global];
-        declared.mutable && declared.initial.is_none()
+        self.target.module.globals[global].is_shared()
     }
 
     /// Portable handlers check every access. The others rely on guard pages.

@@ -1,4 +1,4 @@
-//! The two pieces of VM code that belong to no function.
+//! The pieces of VM code that belong to no function.
 
 use phiber_ir::Position;
 use phiber_isa::{Control, Family, InstructionSet};
@@ -26,5 +26,14 @@ pub fn link_stub() -> Lowered {
     emitter.control(Control::EnterLeaf, &[], &[]);
     emitter.need(Position::default(), Need::Link);
     emitter.control(Control::TailCallPending, &[], &[]);
+    emitter.code
+}
+
+/// What lets `patch` call the compiled code at `address`.
+pub fn compiled_stub(address: u64) -> Lowered {
+    let mut emitter = Emitter::new(InstructionSet::of(Family::Native), 0, 2);
+    emitter.control(Control::EnterLeaf, &[], &[]);
+    let address = Word::Wide(emitter.constant(address.into()));
+    emitter.control(Control::EnterCompiled, &[], &[address]);
     emitter.code
 }

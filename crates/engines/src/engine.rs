@@ -41,7 +41,7 @@ engines! {
     Patch     "patch"     "Joins handlers and writes their operands into the copy"
     Jit       "jit"       "Compiles with Cranelift"
     #[default]
-    Auto      "auto"      "Uses the best that the platform allows"
+    Auto      "auto"      "Starts at once and compiles what is hot, as far as the platform allows"
 }
 
 impl Engine {
@@ -68,7 +68,7 @@ impl Engine {
     /// The engine that does the work when this one is asked for.
     pub fn resolve(self) -> Self {
         match self {
-            Self::Auto => {
+            Self::Auto if Technique::of(self).is_err() => {
                 let best_first = [Self::Patch, Self::Inline, Self::Direct, Self::Switch];
                 let available = best_first.into_iter().find(|engine| engine.availability().is_ok());
                 available.unwrap_or(Self::Reference)

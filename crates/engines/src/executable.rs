@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use phiber_codegen::{Lowered, Target};
-use phiber_ir::{Code, FunctionId, IndexVec, Module, Trap};
+use phiber_ir::{Code, Function, FunctionId, IndexVec, Module, Trap};
 use phiber_isa::InstructionSet;
 
 use crate::reference::Body;
@@ -70,7 +70,7 @@ impl Executable {
     pub(crate) fn body(&self, function: FunctionId) -> &Arc<Body> {
         self.bodies[function].get_or_init(|| {
             let started = Instant::now();
-            let body = Body::new(self.code.body(&self.module, function));
+            let body = Body::new(self.ssa(function));
             self.count(started, Statistics { code_bytes: body.size(), ..Statistics::default() });
             Arc::new(body)
         })
@@ -82,29 +82,56 @@ impl Executable {
 
     /// A function's VM code as text, or `None` if the engine runs no VM code.
     pub fn listing(&self, function: FunctionId) -> Option<String> {
-        let family = self.translations.as_ref()?.technique.family();
+        let family =
+            self.translations.as_ref().filter(|_| self.engine != Engine::Jit)?.technique.family();
         Some(self.lower(function).listing(InstructionSet::of(family)))
     }
 
-    fn lower(&self, function: FunctionId) -> Lowered {
-        let target = Target {
-            module: &self.module,
-            imported_functions: self.imported_functions,
-            family: self.translations().technique.family(),
-            metered: self.variant.metered,
-            guarded: self.variant.guarded,
-        };
-        phiber_codegen::lower(target, function, self.code.body(&self.module, function))
+    /// What `auto` has compiled so far, in order.
+    pub fn promotions(&self) -> Vec<Promotion> {
+        #[cfg(jit)]
+        if let Some(translations) = &self.translations {
+            return translations.promotions();
+        }
+        Vec::new()
     }
 
-    /// Where a function's VM code starts, once it has been translated.
+    pub(crate) fn ssa(&self, function: FunctionId) -> Function {
+        self.code.body(&self.module, function)
+    }
+
+    /// What a function is called in a profile.
+    pub(crate) fn name(&self, function: FunctionId) -> String {
+        self.code.name(function).unwrap_or_else(|| function.to_string())
+    }
+
+    pub(crate) fn target(&self) -> Target<'_> {
+        let technique = self.translations().technique;
+        Target {
+            module: &self.module,
+            imported_functions: self.imported_functions,
+            family: technique.family(),
+            metered: self.variant.metered || technique.is_tiered(),
+            guarded: self.variant.guarded,
+        }
+    }
+
+    fn lower(&self, function: FunctionId) -> Lowered {
+        phiber_codegen::lower(self.target(), function, self.ssa(function))
+    }
+
+    /// Where a function's code starts, once it has been translated.
     pub(crate) fn translate(&self, function: FunctionId) -> Result<usize, Trap> {
         let translations = self.translations();
         if let Some(entry) = translations.entry(function) {
             return Ok(entry);
         }
         let started = Instant::now();
-        let (entry, made) = translations.install(function, self.lower(function))?;
+        let (entry, made) = match self.engine {
+            #[cfg(jit)]
+            Engine::Jit => crate::vm::compile(self, function, &self.ssa(function))?,
+            _ => translations.install(function, self.lower(function), || self.name(function))?,
+        };
         self.count(started, made);
         Ok(entry)
     }
@@ -114,6 +141,19 @@ impl Executable {
         *self.statistics.lock().unwrap_or_else(PoisonError::into_inner) +=
             Statistics { functions: 1, time: started.elapsed(), ..made };
     }
+}
+
+/// A move of hot code from `patch` to `jit`.
+#[derive(Clone, Copy, Debug)]
+pub struct Promotion {
+    /// What was compiled.
+    pub function: FunctionId,
+    /// Whether it was for a call that was in one of its loops, and not for later calls.
+    pub is_loop: bool,
+    /// When the code was ready.
+    pub ready: Instant,
+    /// How long compiling took.
+    pub time: Duration,
 }
 
 /// What has been translated, and at what cost.

@@ -12,7 +12,8 @@ mod reference;
 mod vm;
 
 pub use engine::{Engine, Unavailable};
-pub use executable::{Executable, Statistics};
+pub use executable::{Executable, Promotion, Statistics};
 pub use memory::{MAX_PAGES, Memory, map_file};
 pub use protocol::{Element, Environment, Exit, Frame, Machine, Resume, Variant};
 pub use reference::{Reference, View};
+pub use vm::write_perf_map;

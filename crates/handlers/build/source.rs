@@ -382,6 +382,7 @@ impl Writer<'_> {
             NativeCall => self.native(NativeStep::CallDirect),
             NativeCallPending => self.native(NativeStep::Call("s.entry(s.pending())")),
             TailCallPending => self.native(NativeStep::TailCall("s.entry(s.pending())")),
+            EnterCompiled => self.follow(&format!("s.enter_compiled({})", field(0)), &[Goto]),
             NativeReturn => self.native(NativeStep::Return),
             NativeCallIndirect | TailCall | TailCallIndirect => {
                 let (find, otherwise) = match control {

@@ -250,6 +250,12 @@ impl State {
         self.check_stack(0)
     }
 
+    #[inline(always)]
+    pub unsafe fn enter_compiled(&mut self, code: u64) -> Flow {
+        (*self.vm).target = code;
+        Flow::Goto((*self.vm).to_compiled as usize)
+    }
+
     /// Moves the frame pointer back by a negative `distance`.
     #[inline(always)]
     pub unsafe fn drop_frame(&mut self, distance: u32) {

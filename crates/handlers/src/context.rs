@@ -2,8 +2,9 @@
 //!
 //! Machine code runs on a stack of its own, with the guest's values in fixed registers. Entering
 //! loads those from the [`Vm`] and returns to the address on top of that stack; leaving is a call
-//! that does the reverse.
+//! that does the reverse. Cranelift's code runs on the same stack, and bridges join the two.
 
+use crate::processor::{BRIDGE_ALIGNS, BRIDGE_BYTES};
 use crate::vm::Vm;
 
 crate::processor::assembly!("context.s");
@@ -19,10 +20,54 @@ unsafe extern "C" {
     #[link_name = "phiber_enter"]
     pub fn enter(vm: *mut Vm);
 
-    fn phiber_leave();
+    safe static phiber_leave: u8;
+    safe static phiber_to_compiled: u8;
+    safe static phiber_to_compiled_return: u8;
+    safe static phiber_request_bridge: u8;
+    safe static phiber_call_bridge: u8;
+    safe static phiber_from_compiled_return: u8;
+}
+
+fn address(label: *const u8) -> u64 {
+    label.expose_provenance() as u64
 }
 
 /// The value for [`Vm::leave`].
-pub fn leave_address() -> u64 {
-    phiber_leave as *const () as u64
+pub fn leave() -> u64 {
+    address(&raw const phiber_leave)
+}
+
+/// The value for [`Vm::to_compiled`]. It is entered like the body of a function of `patch`.
+pub fn to_compiled() -> u64 {
+    address(&raw const phiber_to_compiled)
+}
+
+/// What compiled code calls to leave with [`Vm::request`].
+pub fn request_bridge() -> u64 {
+    address(&raw const phiber_request_bridge)
+}
+
+/// What compiled code calls to reach [`Vm::function`] on `patch`, or to have it compiled.
+pub fn call_bridge() -> u64 {
+    address(&raw const phiber_call_bridge)
+}
+
+/// If a call returns into a bridge, at `return_address` with the stack at `sp`, then where on the
+/// stack the bridge's own return address is.
+///
+/// # Safety
+///
+/// The two describe a frame of a stopped guest.
+pub unsafe fn past_bridge(return_address: u64, sp: u64) -> Option<u64> {
+    if return_address == address(&raw const phiber_to_compiled_return) {
+        // SAFETY: the bridge pushed this word.
+        Some(if BRIDGE_ALIGNS {
+            unsafe { *std::ptr::with_exposed_provenance(sp as usize) }
+        } else {
+            sp
+        })
+    } else {
+        (return_address == address(&raw const phiber_from_compiled_return))
+            .then_some(sp + BRIDGE_BYTES)
+    }
 }

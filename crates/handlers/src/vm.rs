@@ -11,9 +11,12 @@ pub const IP_REGISTER: usize = 6;
 /// larger ones are the addresses of the engine's own requests.
 pub const TRANSLATE: u64 = 255;
 
+/// What it holds when compiled code has faulted in a way that its table of traps explains.
+pub const FAULT: u64 = 254;
+
 /// A guest's registers while it is not running.
 #[derive(Clone, Copy, Default)]
-#[repr(C)]
+#[repr(C, align(16))]
 pub struct Registers {
     /// The frame pointer.
     pub fp: u64,
@@ -61,11 +64,21 @@ pub struct Vm {
     pub host_sp: u64,
     /// How far portable code moves its instruction pointer when it is resumed.
     pub advance: u64,
-    /// The registers while the guest is not running.
+    /// The lowest stack pointer at which compiled code may make a call.
+    pub native_limit: u64,
+    /// The bridge from `patch` into compiled code, and the code that it is to call.
+    pub to_compiled: u64,
+    /// See `to_compiled`.
+    pub target: u64,
+    /// The registers while the guest is not running. Compiled code keeps `fp` up to date.
     pub registers: Registers,
     /// What machine code uses where the compiler meant it to use the stack.
-    pub scratch: [u8; 1024],
+    pub scratch: Scratch,
 }
+
+/// Room that is aligned as a stack is.
+#[repr(C, align(16))]
+pub struct Scratch([u8; 1024]);
 
 impl Default for Vm {
     fn default() -> Self {

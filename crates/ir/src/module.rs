@@ -161,6 +161,13 @@ pub struct Global {
     pub initial: Option<Expression>,
 }
 
+impl Global {
+    /// Whether another instance holds its value and may change it.
+    pub fn is_shared(&self) -> bool {
+        self.mutable && self.initial.is_none()
+    }
+}
+
 /// A value computed during instantiation, as steps of a stack machine that leave exactly one.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Expression(pub Box<[Step]>);

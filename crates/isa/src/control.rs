@@ -107,6 +107,8 @@ controls! {
     NativeCallPending () [] for Native;
     /// Goes to the function that the engine names, in place of this one.
     TailCallPending () [] for Native;
+    /// Goes to the bridge into compiled code: the address of that code.
+    EnterCompiled () [Wide] for Native;
     /// Returns with the processor's own instruction.
     NativeReturn () [] for Native;
 

@@ -50,6 +50,11 @@ impl Program {
         total
     }
 
+    /// What `auto` has compiled so far.
+    pub fn promotions(&self) -> Vec<phiber_engines::Promotion> {
+        self.executables().iter().flat_map(|executable| executable.promotions()).collect()
+    }
+
     pub(crate) fn executable(&self, engine: Engine, variant: Variant) -> Arc<Executable> {
         let mut executables = self.executables();
         let fits = |it: &&Arc<Executable>| it.engine() == engine && it.variant() == variant;

@@ -79,7 +79,7 @@ impl Allocator<'_> {
     pub(super) fn call(&mut self, call: Value, step: &Step, landing: Option<Label>) {
         let callee = self.callee_of(call);
         self.save_registers();
-        if !select::is_guest_call(self.target, callee) {
+        if !self.target.is_guest_call(callee) {
             self.flush_moves();
             return self.request_call(call, step, landing);
         }
@@ -293,7 +293,7 @@ impl Allocator<'_> {
             arguments: [].into(),
             results: results.collect(),
         };
-        if !select::is_guest_call(self.target, callee) {
+        if !self.target.is_guest_call(callee) {
             request.arguments = self.typed_locations(inputs);
         } else if let Callee::Indirect(_, expected) = callee {
             self.pass(inputs, passing(family, &signature.params));

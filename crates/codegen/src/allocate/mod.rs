@@ -14,7 +14,8 @@ mod registers;
 mod trees;
 
 use phiber_ir::{
-    Block, Function, FunctionId, IndexVec, Position, Run, Signature, Terminator, Value, index_vec,
+    Block, Function, FunctionId, IndexVec, Position, Run, Signature, Terminator, Type, Value,
+    index_vec,
 };
 use phiber_isa::{Class, Control, Family, Kind};
 pub(crate) use registers::{Arrangement, Register};
@@ -133,7 +134,7 @@ impl Allocator<'_> {
         (self.now, self.block_end) = (2 * steps.start, 2 * steps.end);
         let entry = self.enter(block);
         if self.target.metered && (block == Block::ENTRY || self.header == Some(block)) {
-            self.tick(self.function.start_of(block));
+            self.tick(block);
         }
 
         let catches = self.function.blocks[block].terminator == Terminator::Catch;
@@ -198,15 +199,28 @@ impl Allocator<'_> {
         Some(Ending::Done)
     }
 
-    fn tick(&mut self, at: Position) {
+    fn tick(&mut self, block: Block) {
+        let at = self.function.start_of(block);
         let again = self.emitter.label();
         let empty = self.emitter.out_of_line(|emitter| {
-            emitter.need(at, Need::Fuel);
+            emitter.need(at, Need::Fuel(block));
             emitter.sequence(&[], Some(again));
         });
         self.emitter.push(Item::Label(again));
         let empty = self.emitter.towards(empty);
         self.emitter.control(Control::Tick, &[], &[empty]);
+    }
+
+    /// The values that are live once `block` has been entered, and where they are.
+    pub fn live_at(&self, block: Block) -> Vec<(Value, Type, Location)> {
+        let time = 2 * self.steps.of_block[block].start + 1;
+        let live = self.function.nodes.indices().filter(|&value| self.lives.is_live(value, time));
+        let located = live.filter(|&value| self.lives.of[value].is_used()).filter_map(|value| {
+            let slot = self.homes[self.lives.of[value].web].slot.map(FrameRef::Slot);
+            let register = self.blocks[block].entry.find(value).map(Register::location);
+            Some((value, self.function.type_of(value), register.or(slot.map(Location::Frame))?))
+        });
+        located.collect()
     }
 
     fn class_of(&self, value: Value) -> Class {

@@ -11,7 +11,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use phiber_handlers::processor;
 use phiber_ir::Trap;
 use rustix::fs::{MemfdFlags, ftruncate, memfd_create};
-use rustix::mm::{Advice, MapFlags, ProtFlags, madvise, mmap, munmap};
+use rustix::mm::{
+    Advice, MapFlags, MprotectFlags, MremapFlags, ProtFlags, madvise, mmap, mmap_anonymous,
+    mprotect, mremap, munmap,
+};
 use rustix::process::{Resource, getrlimit};
 
 use super::{address, pointer};
@@ -50,6 +53,9 @@ struct Mapping {
 
 impl Views {
     fn new(length: usize) -> Option<Self> {
+        if super::perf_map::is_wanted() {
+            return Self::anonymous(length);
+        }
         // Growing a file past this limit is a signal, not an error.
         if getrlimit(Resource::Fsize).current.is_some_and(|limit| limit < length as u64) {
             return None;
@@ -64,6 +70,21 @@ impl Views {
             Some(Mapping { start: address(start.ok()?), length })
         };
         Some(Self { executable: map(ProtFlags::EXEC)?, writable: map(ProtFlags::WRITE)? })
+    }
+
+    /// `perf` reads a map only for memory that has no file. This way is not the usual one because
+    /// emulators lack it.
+    fn anonymous(length: usize) -> Option<Self> {
+        let (read, shared) = (ProtFlags::READ, MapFlags::SHARED | MapFlags::NORESERVE);
+        // SAFETY: the system picks both addresses, and an old size of 0 makes a second view.
+        unsafe {
+            let first = mmap_anonymous(null_mut(), length, read | ProtFlags::EXEC, shared).ok()?;
+            let executable = Mapping { start: address(first), length };
+            let second = mremap(first, 0, length, MremapFlags::MAYMOVE).ok()?;
+            let writable = Mapping { start: address(second), length };
+            mprotect(second, length, MprotectFlags::READ | MprotectFlags::WRITE).ok()?;
+            Some(Self { writable, executable })
+        }
     }
 }
 

@@ -1,7 +1,8 @@
 //! Walks the frames of a stopped activation, for backtraces and exceptions.
 //!
 //! A frame of threaded code opens with its return address and its caller's frame pointer. Native
-//! code keeps return addresses, and nothing else, on the processor's stack.
+//! code keeps return addresses on the processor's stack. Only Cranelift's code and the bridges to it
+//! keep more there, always the same amount at every call.
 
 use std::sync::Arc;
 
@@ -47,11 +48,19 @@ pub(super) unsafe fn frames<'a>(
     let mut last: Option<Arc<Translation>> = None;
 
     std::iter::from_fn(move || {
+        #[cfg(jit)]
+        // SAFETY: as for `read`.
+        while let Some(slot) = unsafe { phiber_handlers::context::past_bridge(address, sp) } {
+            (address, sp) = (read(slot), slot + RETURN_ADDRESS_BYTES);
+        }
         let same = last.take().filter(|last| last.contains(address));
         let code =
             same.or_else(|| translations.find(address)).filter(|code| code.function.is_some())?;
         let frame = StoppedFrame { code: Arc::clone(&code), address, fp, sp };
-        if is_native {
+        if let Some(compiled) = &code.compiled {
+            let saved = sp + u64::from(compiled.bytes);
+            (address, sp) = (read(saved + 8), saved + 16);
+        } else if is_native {
             fp = fp.wrapping_add_signed((code.frame.resolve(FrameRef::Slot(0)) as i32).into());
             (address, sp) = (read(sp), sp + RETURN_ADDRESS_BYTES);
         } else {

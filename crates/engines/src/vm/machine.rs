@@ -2,20 +2,25 @@
 
 use std::sync::Arc;
 
-use phiber_codegen::{FrameRef, Location, Need, passing};
-use phiber_handlers::vm::{Registers, TRANSLATE, Vm};
-use phiber_ir::{Bits, FunctionId, PAGE_SIZE, Trap, Type};
-use phiber_isa::{SLOT_BYTES, STACK_SLACK};
+use phiber_codegen::Need;
+use phiber_handlers::vm::{FAULT, Registers, TRANSLATE, Vm};
+use phiber_ir::{Bits, FunctionId, PAGE_SIZE, Trap};
+use phiber_isa::STACK_SLACK;
 
-use super::frames::{RETURN_ADDRESS_BYTES, StoppedFrame, frames};
+use super::frames::{StoppedFrame, frames};
 use super::request::{Cell, Request};
 use super::{Technique, address};
 use crate::{Environment, Executable, Exit, Frame, Machine, Memory, Resume};
 
 /// The size of the stack of frames. Only what is used takes up memory.
 const STACK_BYTES: u32 = 32 << 20;
-/// Room on the processor's stack for a signal handler.
-const SIGNAL_BYTES: u32 = 1 << 18;
+/// What compiled code may use of the processor's stack before it makes a call.
+const COMPILED_BYTES: u32 = if cfg!(jit) { 32 << 20 } else { 0 };
+/// Room past the end of each stack: for a signal handler, for the largest frame of compiled code,
+/// and for the most values that it can pass.
+pub(super) const MARGIN_BYTES: u32 = 4 << 20;
+/// What an activation takes of the stack of frames, to account for its stub and bridges on the other.
+const ACTIVATION_BYTES: u64 = 256;
 
 pub(crate) struct VmMachine {
     technique: Technique,
@@ -24,6 +29,8 @@ pub(crate) struct VmMachine {
     /// there. A frame is never smaller than a return address, so checking frames covers both.
     stacks: Option<Memory>,
     activations: Vec<Activation>,
+    /// How many more units of fuel tiered code uses before it is next sampled.
+    countdown: u64,
 }
 
 struct Activation {
@@ -44,7 +51,13 @@ impl VmMachine {
     pub fn new(technique: Technique) -> Self {
         let mut vm = Box::<Vm>::default();
         technique.prepare(&mut vm);
-        Self { technique, vm, stacks: None, activations: Vec::new() }
+        Self {
+            technique,
+            vm,
+            stacks: None,
+            activations: Vec::new(),
+            countdown: if technique.is_tiered() { 0 } else { u64::MAX },
+        }
     }
 
     fn top(&self) -> &Activation {
@@ -59,24 +72,18 @@ impl VmMachine {
             let Registers { fp, sp, .. } = self.vm.registers;
             return Ok([fp + u64::from(request.top), sp]);
         }
-        let native = STACK_BYTES + SIGNAL_BYTES;
+        let native = MARGIN_BYTES + STACK_BYTES + COMPILED_BYTES;
         let stacks = match &mut self.stacks {
             Some(stacks) => stacks,
             none => none.insert(
-                Memory::unguarded((native + STACK_BYTES) / PAGE_SIZE).ok_or(Trap::OutOfMemory)?,
+                Memory::unguarded((native + STACK_BYTES + MARGIN_BYTES) / PAGE_SIZE)
+                    .ok_or(Trap::OutOfMemory)?,
             ),
         };
         let middle = (address(stacks.base()) + u64::from(native)) / 16 * 16;
         self.vm.stack_limit = middle + u64::from(STACK_BYTES - STACK_SLACK);
+        self.vm.native_limit = middle - u64::from(COMPILED_BYTES);
         Ok([middle, middle])
-    }
-
-    /// Where the stub at the bottom of an activation has arguments or results of these types.
-    fn cells<'a>(&self, types: &'a [Type]) -> impl Iterator<Item = Cell> + use<'a> {
-        passing(self.technique.family(), types).map(|(ty, location)| match location {
-            Location::Frame(FrameRef::Slot(slot)) => Cell::Frame(ty, (slot * SLOT_BYTES) as i32),
-            _ => Cell::new(ty, location, Default::default(), &[]),
-        })
     }
 
     fn frames(&self) -> impl Iterator<Item = StoppedFrame> {
@@ -123,6 +130,11 @@ impl VmMachine {
                     |frame: StoppedFrame| Some((frame.code.landing(frame.address)?, frame));
                 let (landing, frame) = self.frames().find_map(catching).expect("a frame catches");
                 (self.vm.registers.fp, self.vm.registers.sp) = (frame.fp, frame.sp);
+                #[cfg(jit)]
+                if let Some(compiled) = &frame.code.compiled {
+                    let register = phiber_handlers::processor::FRAME_POINTER;
+                    self.vm.registers.integers[register] = frame.sp + u64::from(compiled.bytes);
+                }
                 // SAFETY: a handler expects nothing in the registers, and the frames above it are gone.
                 unsafe { self.technique.go_to(&mut self.vm, landing) };
             }
@@ -130,7 +142,7 @@ impl VmMachine {
     }
 
     /// Deals with the request that the handlers have left with, if that can be done here.
-    fn serve(&mut self, values: &mut Vec<Bits>) -> Option<Exit> {
+    fn serve(&mut self, fuel: u64, values: &mut Vec<Bits>) -> Option<Exit> {
         // SAFETY: the top activation keeps its code alive for as long as this uses the request.
         let Some(request) = (unsafe { Request::pending(&self.vm) }) else {
             let trap = match self.vm.request {
@@ -139,6 +151,11 @@ impl VmMachine {
                     .executable
                     .translate(FunctionId::new(self.vm.function as usize))
                     .err(),
+                FAULT => {
+                    let trap =
+                        self.frames().next().and_then(|frame| frame.code.trap(frame.address));
+                    trap.or(Some(Trap::Unreachable))
+                }
                 trap => Some(Trap::ALL[trap as usize]),
             };
             return trap.map(|trap| Exit::Trap(trap.into()));
@@ -153,13 +170,21 @@ impl VmMachine {
                 Exit::TailCall(callee)
             }
             Need::Call(callee) | Need::TailCall(callee) => Exit::Call(callee),
-            Need::Fuel => Exit::OutOfFuel,
+            Need::Fuel(_) if fuel == 0 => Exit::OutOfFuel,
+            Need::Fuel(_) => {
+                #[cfg(jit)]
+                self.sample(request);
+                return None;
+            }
             Need::Stop(fault) => Exit::Trap(fault),
             Need::Finish => {
                 let top = self.top();
                 values.extend(
-                    self.cells(&top.executable.module().signature_of(top.function).results)
-                        .map(read),
+                    Cell::passing(
+                        self.technique.family(),
+                        &top.executable.module().signature_of(top.function).results,
+                    )
+                    .map(read),
                 );
                 self.pop();
                 Exit::Returned
@@ -168,11 +193,28 @@ impl VmMachine {
         })
     }
 
+    /// Notes where tiered code has run out of a slice of fuel, and moves a loop to compiled code if
+    /// there is some for it.
+    #[cfg(jit)]
+    fn sample(&mut self, request: &Request) {
+        let executable = &self.activations.last().expect("there is an activation").executable;
+        if !self.technique.is_tiered() {
+            return;
+        }
+        self.countdown = executable.translations().tiers.next_slice();
+        if let (Some(function), Need::Fuel(block)) = (request.function, request.need)
+            && let Some(entry) = super::tiers::sample(executable, function, block)
+        {
+            // SAFETY: the guest is stopped at the very request that the entry was made for.
+            unsafe { entry.transfer(self.technique, &mut self.vm) };
+        }
+    }
+
     /// Links the native call that has reached the stub, which then goes on to the callee.
     #[cfg(copying)]
     fn link(&mut self) -> Result<(), Trap> {
         let executable = &self.activations.last().expect("there is an activation").executable;
-        let caller = self.vm.registers.sp + RETURN_ADDRESS_BYTES;
+        let caller = self.vm.registers.sp + super::frames::RETURN_ADDRESS_BYTES;
         // SAFETY: under the stub's own place on the stack is where it would return to.
         let return_address = unsafe { *super::pointer::<u64>(caller) };
         let callee = executable.translations().lock().linker.callee(return_address);
@@ -202,8 +244,7 @@ impl Machine for VmMachine {
         executable.translate(function)?;
         let signature = executable.module().signature_of(function);
         let [fp, sp] = self.free_space()?;
-        // An activation takes some of both stacks, however little its function needs.
-        let fp = fp + 4 * RETURN_ADDRESS_BYTES;
+        let fp = fp + ACTIVATION_BYTES;
         if fp + 16 * signature.params.len().max(signature.results.len()) as u64
             > self.vm.stack_limit
         {
@@ -219,7 +260,9 @@ impl Machine for VmMachine {
         // SAFETY: the stub is this technique's, and its arguments fit on the stack.
         unsafe {
             self.technique.go_to(&mut self.vm, start);
-            for (cell, &argument) in self.cells(&signature.params).zip(arguments) {
+            for (cell, &argument) in
+                Cell::passing(self.technique.family(), &signature.params).zip(arguments)
+            {
                 cell.write(&mut self.vm, argument);
             }
         }
@@ -236,18 +279,21 @@ impl Machine for VmMachine {
         self.resume(resume, values);
         let top = self.activations.last_mut().expect("there is an activation");
         (self.vm.function, top.has_started) = (top.function.raw().into(), true);
-        let granted = (*environment.fuel).min(i64::MAX as u64);
-        self.vm.fuel = granted as i64;
-        let exit = loop {
+        let (mut unlimited, is_metered) = (u64::MAX, top.executable.variant().metered);
+        let fuel = if is_metered { environment.fuel } else { &mut unlimited };
+        loop {
+            let granted = (*fuel).min(self.countdown).min(i64::MAX as u64);
+            self.vm.fuel = granted as i64;
             // SAFETY: the `Vm` describes the top activation and the environment, which stays
             // borrowed. The runtime vouches for the table's elements.
             unsafe { self.technique.execute(&raw mut *self.vm) };
-            if let Some(exit) = self.serve(values) {
-                break exit;
+            let used = granted - self.vm.fuel.max(0) as u64;
+            *fuel -= used;
+            self.countdown -= used;
+            if let Some(exit) = self.serve(*fuel, values) {
+                return exit;
             }
-        };
-        *environment.fuel -= granted - self.vm.fuel.max(0) as u64;
-        exit
+        }
     }
 
     fn abandon(&mut self, frames: &mut Vec<Frame>) {

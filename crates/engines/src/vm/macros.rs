@@ -87,6 +87,7 @@ impl Joiner<'_> {
             }
         }
         let address = self.cache.memory.append(&self.code)? as usize;
+        super::perf_map::record(address as u64, self.code.len() as u64, || "macro opcode".into());
         self.statistics.macro_bytes += self.code.len() as u64;
         self.cache.addresses.insert(self.opcodes.as_slice().into(), address);
         Ok(address)

@@ -3,6 +3,8 @@
 
 #[cfg(copying)]
 mod code_memory;
+#[cfg(jit)]
+mod compiled;
 #[cfg(threaded)]
 mod fault;
 mod frames;
@@ -11,12 +13,18 @@ mod machine;
 mod macros;
 #[cfg(copying)]
 mod patch;
+mod perf_map;
 mod request;
 mod stream;
 mod technique;
+#[cfg(jit)]
+mod tiers;
 mod translations;
 
+#[cfg(jit)]
+pub(crate) use compiled::compile;
 pub(crate) use machine::VmMachine;
+pub use perf_map::write_perf_map;
 pub(crate) use technique::Technique;
 pub(crate) use translations::Translations;
 

@@ -23,7 +23,9 @@ const MOST_PADDING: usize = 20;
 /// The machine code of one executable.
 #[derive(Default)]
 pub(super) struct Linker {
-    memory: CodeMemory,
+    pub memory: CodeMemory,
+    /// Whether functions start with room for a jump to the code that replaces them.
+    is_replaceable: bool,
     /// The stencils' constants, and the stub that unlinked calls go to.
     prelude: Option<(u64, Translation)>,
     /// The calls that go to the stub, by their return addresses.
@@ -45,6 +47,10 @@ enum Later {
 }
 
 impl Linker {
+    pub fn new(is_replaceable: bool) -> Self {
+        Self { is_replaceable, ..Self::default() }
+    }
+
     /// Adds a function, or a stub. `entries` says which others can be called directly.
     pub fn place(
         &mut self,
@@ -75,7 +81,7 @@ impl Linker {
             lowered,
             function,
             entries,
-            requests: Request::all_of(lowered),
+            requests: Request::all_of(function, lowered),
             start: self.memory.next()?,
             constants,
             stub,
@@ -84,6 +90,9 @@ impl Linker {
             later: Vec::with_capacity(lowered.targeted.len()),
             unlinked: &mut self.unlinked,
         };
+        if self.is_replaceable && function.is_some() {
+            processor::pad(&mut copier.code, 8);
+        }
         let mut labels = vec![0; lowered.targeted.len()];
         let mut sites = Sites::default();
         let mut tables = Vec::new();
@@ -115,9 +124,27 @@ impl Linker {
             entry: start,
             frame: lowered.frame,
             sites: sites.finish(&labels),
-            _requests: requests,
-            _stream: Box::default(),
+            compiled: None,
+            _owned: Box::new(requests),
         })
+    }
+
+    /// Makes the replaceable function at `entry` go straight on to `new`.
+    #[cfg(jit)]
+    pub fn redirect(&mut self, entry: u64, new: u64) {
+        let set = phiber_isa::InstructionSet::of(phiber_isa::Family::Native);
+        let jump =
+            Stencil::of(set.shape(phiber_isa::Control::Jump).opcode(&[]).expect("there is a jump"));
+        let mut code = Vec::new();
+        jump.copy_to(&mut code);
+        for Hole { offset, relocation, addend, .. } in jump.holes() {
+            relocation.apply(
+                &mut code[offset..],
+                entry + offset as u64,
+                new.wrapping_add_signed(addend.into()),
+            );
+        }
+        self.memory.rewrite(entry, |start| start[..code.len()].copy_from_slice(&code));
     }
 
     /// The function that the call with this return address is meant for.

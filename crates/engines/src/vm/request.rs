@@ -1,9 +1,9 @@
 //! What VM code asks of the engine, and how values get in and out of a stopped guest.
 
-use phiber_codegen::{Frame, FrameRef, Location, Lowered, Need};
+use phiber_codegen::{Frame, FrameRef, Location, Lowered, Need, passing};
 use phiber_handlers::vm::{TRANSLATE, Vm};
-use phiber_ir::{Bits, Callee, Service, Type};
-use phiber_isa::Class;
+use phiber_ir::{Bits, Callee, FunctionId, Service, Type};
+use phiber_isa::{Class, Family};
 
 use super::pointer;
 
@@ -18,6 +18,9 @@ pub(super) struct Request {
     pub results: Box<[(u32, Cell)]>,
     /// How far above the frame pointer the stack is free.
     pub top: u32,
+    /// The function that makes it, unless that is a stub or has been compiled.
+    #[cfg_attr(not(jit), expect(dead_code, reason = "only sampling asks"))]
+    pub function: Option<FunctionId>,
 }
 
 /// A place in a stopped guest, with the type of what it holds.
@@ -30,15 +33,25 @@ pub(super) enum Cell {
 
 impl Request {
     /// The requests of a function, at the addresses that its code will use.
-    pub fn all_of(code: &Lowered) -> Box<[Self]> {
-        let cell = |ty, location| Cell::new(ty, location, code.frame, &code.constants);
-        let request = |request: &phiber_codegen::Request| Self {
+    pub fn all_of(function: Option<FunctionId>, code: &Lowered) -> Box<[Self]> {
+        let new = |request| Self::new(function, request, code.frame, &code.constants);
+        code.requests.iter().map(new).collect()
+    }
+
+    pub fn new(
+        function: Option<FunctionId>,
+        request: &phiber_codegen::Request,
+        frame: Frame,
+        constants: &[Bits],
+    ) -> Self {
+        let cell = |ty, location| Cell::new(ty, location, frame, constants);
+        Self {
             need: request.need,
             arguments: request.arguments.iter().map(|&(ty, from)| cell(ty, from)).collect(),
             results: request.results.iter().map(|&(n, ty, to)| (n, cell(ty, to))).collect(),
-            top: code.frame.resolve(FrameRef::End),
-        };
-        code.requests.iter().map(request).collect()
+            top: frame.resolve(FrameRef::End),
+            function,
+        }
     }
 
     /// The request that `vm` is stopped at, unless that is a trap or a missing translation.
@@ -54,6 +67,11 @@ impl Request {
 }
 
 impl Cell {
+    /// Where a function finds arguments of these types as it starts, or leaves such results.
+    pub fn passing(family: Family, types: &[Type]) -> impl Iterator<Item = Self> {
+        passing(family, types).map(|(ty, location)| Self::new(ty, location, Frame::default(), &[]))
+    }
+
     pub fn new(ty: Type, location: Location, frame: Frame, constants: &[Bits]) -> Self {
         match location {
             Location::Register(number) => Self::Register(ty, number),

@@ -37,7 +37,7 @@ pub(super) fn encode(
     code: &Lowered,
     opcodes: &mut impl Opcodes,
 ) -> Result<Translation, Trap> {
-    let requests = Request::all_of(code);
+    let requests = Request::all_of(function, code);
     let mut stream = Vec::with_capacity(technique.word() * code.items.len() + 6 * code.words.len());
     let mut sites = Sites::default();
     let mut labels = vec![0; code.targeted.len()];
@@ -102,7 +102,7 @@ pub(super) fn encode(
         entry: start + technique.word() as u64,
         frame: code.frame,
         sites: sites.finish(&labels),
-        _requests: requests,
-        _stream: stream,
+        compiled: None,
+        _owned: Box::new((requests, stream)),
     })
 }

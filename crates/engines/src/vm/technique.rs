@@ -22,6 +22,12 @@ pub(crate) enum Technique {
     Inline,
     #[cfg(copying)]
     Patch,
+    /// Cranelift's code, behind stubs that `patch` could have made.
+    #[cfg(jit)]
+    Jit,
+    /// `patch` at first, and Cranelift for what turns out to be hot.
+    #[cfg(jit)]
+    Tiered,
 }
 
 impl Technique {
@@ -49,6 +55,10 @@ impl Technique {
             Engine::Inline => Ok(Self::Inline),
             #[cfg(copying)]
             Engine::Patch => Ok(Self::Patch),
+            #[cfg(jit)]
+            Engine::Jit => Self::of(Engine::Patch).and(Ok(Self::Jit)),
+            #[cfg(jit)]
+            Engine::Auto => Self::of(Engine::Patch).and(Ok(Self::Tiered)),
             _ if cfg!(feature = "threaded") && cfg!(not(threaded)) => {
                 Err("it needs Linux on x86-64 or AArch64")
             }
@@ -59,11 +69,21 @@ impl Technique {
     pub fn family(self) -> Family {
         match self {
             Self::Switch | Self::Call => Family::Portable,
-            #[cfg(copying)]
-            Self::Patch => Family::Native,
             #[cfg(threaded)]
-            _ => Family::Threaded,
+            Self::Indirect | Self::Direct => Family::Threaded,
+            #[cfg(copying)]
+            Self::Inline => Family::Threaded,
+            #[cfg(copying)]
+            _ => Family::Native,
         }
+    }
+
+    /// Whether its code asks for fuel even when there is no limit, so that it can be sampled.
+    pub fn is_tiered(self) -> bool {
+        #[cfg(jit)]
+        return self == Self::Tiered;
+        #[cfg(not(jit))]
+        false
     }
 
     /// The size of an opcode in a stream of threaded code.
@@ -96,7 +116,8 @@ impl Technique {
         vm.assist = super::address(request::assist as *const ());
         #[cfg(threaded)]
         if self.family() != Family::Portable {
-            vm.leave = phiber_handlers::context::leave_address();
+            vm.leave = phiber_handlers::context::leave();
+            vm.to_compiled = phiber_handlers::context::to_compiled();
             if self == Self::Indirect {
                 vm.handlers = super::address(threaded::indirect_handlers());
             }
@@ -118,8 +139,7 @@ impl Technique {
             // SAFETY: in threaded code an opcode precedes every instruction that can be jumped to.
             unsafe {
                 *super::pointer(vm.registers.sp) = match self {
-                    #[cfg(copying)]
-                    Self::Patch => address as usize,
+                    _ if self.family() == Family::Native => address as usize,
                     Self::Indirect => threaded::indirect_handlers()
                         [usize::from(opcode.cast::<u16>().read_unaligned())],
                     _ => opcode.cast::<usize>().read_unaligned(),

@@ -7,7 +7,6 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use phiber_codegen::{Frame, Item, Lowered};
 use phiber_ir::{FunctionId, Position, Trap};
 
-use super::request::Request;
 use super::{Technique, address, stream};
 #[cfg(copying)]
 use super::{macros::MacroCache, patch::Linker};
@@ -16,15 +15,19 @@ use crate::Statistics;
 pub(crate) struct Translations {
     pub technique: Technique,
     /// Where each function starts, or 0. Handlers read this without a lock.
-    entries: Box<[AtomicUsize]>,
+    pub(super) entries: Box<[AtomicUsize]>,
     /// The same for the stub that starts an activation.
     start: AtomicUsize,
     shared: Mutex<Shared>,
+    #[cfg(jit)]
+    pub(super) cells: super::compiled::Cells,
+    #[cfg(jit)]
+    pub(super) tiers: super::tiers::Tiers,
 }
 
 #[derive(Default)]
 pub(super) struct Shared {
-    by_address: BTreeMap<u64, Arc<Translation>>,
+    pub by_address: BTreeMap<u64, Arc<Translation>>,
     #[cfg(copying)]
     macros: MacroCache,
     #[cfg(copying)]
@@ -41,17 +44,25 @@ pub(super) struct Translation {
     pub entry: u64,
     pub frame: Frame,
     pub sites: Sites,
-    /// What its code points to.
-    pub _requests: Box<[Request]>,
-    pub _stream: Box<[u8]>,
+    /// What there is to know if Cranelift made it.
+    pub compiled: Option<CompiledFrame>,
+    /// Its code, if that is not in code memory, and what the code points to.
+    pub _owned: Box<dyn Send + Sync>,
+}
+
+pub(super) struct CompiledFrame {
+    /// The distance from the stack pointer up to the saved frame pointer and return address.
+    pub bytes: u32,
+    /// The instructions that may fault, and what that means, in order.
+    pub traps: Vec<(u32, Trap)>,
 }
 
 /// The instructions at which a function can be stopped, by their offsets, in order.
 #[derive(Default)]
 pub(super) struct Sites {
-    positions: Vec<(u32, Position)>,
-    /// The calls that catch exceptions, each with its handler.
-    landings: Vec<(u32, u32)>,
+    pub positions: Vec<(u32, Position)>,
+    /// The calls that catch exceptions, each with its handler. Cranelift names a call by its end.
+    pub landings: Vec<(u32, u32)>,
 }
 
 impl Sites {
@@ -97,10 +108,21 @@ impl Translation {
         self.site(address).map(|(_, position)| position).unwrap_or_default()
     }
 
+    /// Why the instruction before `address` has faulted.
+    pub fn trap(&self, address: u64) -> Option<Trap> {
+        let traps = &self.compiled.as_ref()?.traps;
+        let after = traps.partition_point(|&(offset, _)| self.start + u64::from(offset) < address);
+        traps[..after].last().map(|&(_, trap)| trap)
+    }
+
     /// Where an exception from the call before `address` leads, if it is caught.
     pub fn landing(&self, address: u64) -> Option<u64> {
         let landings = &self.sites.landings;
-        let (call, _) = self.site(address).filter(|_| !landings.is_empty())?;
+        let call = match self.compiled {
+            _ if landings.is_empty() => return None,
+            Some(_) => (address - self.start) as u32,
+            None => self.site(address)?.0,
+        };
         let index = landings.binary_search_by_key(&call, |&(call, _)| call).ok()?;
         Some(self.start + u64::from(landings[index].1))
     }
@@ -108,9 +130,20 @@ impl Translation {
 
 impl Translations {
     pub fn new(technique: Technique, functions: usize) -> Self {
-        // SAFETY: zero is an `AtomicUsize`. Zeroed this way, untouched pages take no memory.
-        let entries = unsafe { Box::new_zeroed_slice(functions).assume_init() };
-        Self { technique, entries, start: AtomicUsize::new(0), shared: Mutex::default() }
+        Self {
+            technique,
+            entries: zeros(functions),
+            start: AtomicUsize::new(0),
+            shared: Mutex::new(Shared {
+                #[cfg(copying)]
+                linker: Linker::new(technique.is_tiered()),
+                ..Shared::default()
+            }),
+            #[cfg(jit)]
+            cells: super::compiled::Cells::new(functions),
+            #[cfg(jit)]
+            tiers: Default::default(),
+        }
     }
 
     pub(super) fn lock(&self) -> MutexGuard<'_, Shared> {
@@ -132,12 +165,16 @@ impl Translations {
         &self,
         function: FunctionId,
         code: Lowered,
+        name: impl FnOnce() -> String,
     ) -> Result<(usize, Statistics), Trap> {
         let mut shared = self.lock();
         if let Some(entry) = self.entry(function) {
             return Ok((entry, Statistics::default()));
         }
         let (entry, made) = self.encode(&mut shared, Some(function), &code)?;
+        if self.technique.family() == phiber_isa::Family::Native {
+            super::perf_map::record(entry as u64, made.code_bytes, || name() + " [patch]");
+        }
         self.entries[function.index()].store(entry, Ordering::Release);
         Ok((entry, made))
     }
@@ -152,7 +189,7 @@ impl Translations {
         Ok(self.start.load(Ordering::Acquire) as u64)
     }
 
-    fn encode(
+    pub(super) fn encode(
         &self,
         shared: &mut Shared,
         function: Option<FunctionId>,
@@ -161,7 +198,9 @@ impl Translations {
         let mut made = Statistics::default();
         let translation = match self.technique {
             #[cfg(copying)]
-            Technique::Patch => shared.linker.place(function, code, &self.entries)?,
+            _ if self.technique.family() == phiber_isa::Family::Native => {
+                shared.linker.place(function, code, &self.entries)?
+            }
             #[cfg(copying)]
             Technique::Inline => stream::encode(
                 self.technique,
@@ -187,4 +226,10 @@ impl Translations {
 
 pub(super) fn entry_of(entries: &[AtomicUsize], function: FunctionId) -> Option<usize> {
     Some(entries[function.index()].load(Ordering::Acquire)).filter(|&entry| entry != 0)
+}
+
+/// A table whose untouched pages take no memory.
+pub(super) fn zeros(length: usize) -> Box<[AtomicUsize]> {
+    // SAFETY: zero is an `AtomicUsize`.
+    unsafe { Box::new_zeroed_slice(length).assume_init() }
 }

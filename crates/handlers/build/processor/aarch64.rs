@@ -3,7 +3,6 @@
 use phiber_isa::{Class, Family};
 
 use super::*;
-use crate::threaded::{section, symbol};
 
 pub struct AArch64;
 
@@ -37,7 +36,7 @@ impl Processor for AArch64 {
     }
 
     fn fixed_registers(&self) -> [&'static str; 3] {
-        ["x21", "x22", "x23"]
+        ["x23", "x22", "x21"]
     }
 
     fn reserved_register(&self) -> Option<&'static str> {
@@ -87,7 +86,7 @@ impl Processor for AArch64 {
     fn spell(&self, marker: Marker) -> Option<String> {
         Some(match marker {
             Marker::Begin => return None,
-            Marker::Leave => format!("ldr x16, [x23, #{LEAVE}]\nblr x16"),
+            Marker::Leave => format!("ldr x16, [x21, #{LEAVE}]\nblr x16"),
             Marker::Prologue => PUSH_LINK.into(),
             Marker::Epilogue => POP_LINK.into(),
             Marker::CallHole => "bl HOLE0".into(),
@@ -141,7 +140,7 @@ impl Processor for AArch64 {
         skip + &match dispatch {
             Dispatch::Direct => "ldur x16, [x6, #-8]\nbr x16\n".into(),
             Dispatch::Indirect => format!(
-                "ldurh w16, [x6, #-2]\nldr x17, [x23, #{HANDLERS}]\nldr x16, [x17, x16, lsl #3]\nbr x16\n"
+                "ldurh w16, [x6, #-2]\nldr x17, [x21, #{HANDLERS}]\nldr x16, [x17, x16, lsl #3]\nbr x16\n"
             ),
         }
     }
@@ -150,34 +149,31 @@ impl Processor for AArch64 {
         let (mut load, mut save) = (String::new(), String::new());
         for (class, number) in value_registers() {
             let name = &self.names(class, number)[usize::from(class == Class::Float)];
-            load += &format!("ldr {name}, [x23, #{}]\n", saved(class, number));
-            save += &format!("str {name}, [x23, #{}]\n", saved(class, number));
+            load += &format!("ldr {name}, [x21, #{}]\n", saved(class, number));
+            save += &format!("str {name}, [x21, #{}]\n", saved(class, number));
         }
-        let integers = (19..31).step_by(2).map(|n| format!("x{n}, x{}", n + 1));
-        let kept: Vec<_> =
-            integers.chain((8..16).step_by(2).map(|n| format!("d{n}, d{}", n + 1))).collect();
-        let push: String = kept.iter().map(|pair| format!("stp {pair}, [sp, #-16]!\n")).collect();
-        let pop: String =
-            kept.iter().rev().map(|pair| format!("ldp {pair}, [sp], #16\n")).collect();
+        let [push, pop] = keep_callee_saved();
+        let frame_pointer = saved(Class::Integer, 9);
         format!(
-            "{}{push}mov x23, x0
-            add x24, x23, #{SCRATCH}
+            "{}{push}mov x21, x0
+            add x24, x21, #{SCRATCH}
             mov x16, sp
-            str x16, [x23, #{HOST_SP}]
-            2: {load}ldr x21, [x23, #{FP}]
-            ldr x22, [x23, #{MEMORY}]
-            ldr x16, [x23, #{SP}]
+            str x16, [x21, #{HOST_SP}]
+            2: {load}ldr x23, [x21, #{FP}]
+            ldr x22, [x21, #{MEMORY}]
+            ldr x29, [x21, #{frame_pointer}]
+            ldr x16, [x21, #{SP}]
             mov sp, x16
             {POP_LINK}
             ret
             {}{PUSH_LINK}
-            {save}str x21, [x23, #{FP}]
+            {save}str x23, [x21, #{FP}]
             mov x16, sp
-            str x16, [x23, #{SP}]
-            ldr x16, [x23, #{HOST_SP}]
+            str x16, [x21, #{SP}]
+            ldr x16, [x21, #{HOST_SP}]
             mov sp, x16
-            mov x0, x23
-            ldr x16, [x23, #{ASSIST}]
+            mov x0, x21
+            ldr x16, [x21, #{ASSIST}]
             blr x16
             tbnz w0, #0, 2b
             {pop}ret
@@ -186,4 +182,52 @@ impl Processor for AArch64 {
             symbol("phiber_leave"),
         )
     }
+
+    fn bridges(&self) -> String {
+        let out: String = (0..6).rev().map(|n| format!("mov x{}, x{n}\n", n + 2)).collect();
+        let back: String = (0..6).map(|n| format!("mov x{n}, x{}\n", n + 2)).collect();
+        let [to_compiled, to_return, request, call, from_return] = bridge_labels();
+        let [push, pop] = keep_callee_saved();
+        let fixed =
+            format!("ldr x23, [x21, #{FP}]\nldr x22, [x21, #{MEMORY}]\nadd x24, x21, #{SCRATCH}");
+        let entry = format!(
+            "ldr x16, [x21, #{FUNCTION}]\nldr x17, [x21, #{ENTRIES}]\nldr x16, [x17, x16, lsl #3]"
+        );
+        format!(
+            "{to_compiled}str x23, [x21, #{FP}]
+            {out}ldr x16, [x21, #{TARGET}]
+            blr x16
+            {to_return}{back}{fixed}
+            {POP_LINK}
+            ret
+            4: {PUSH_LINK}
+            mov x16, #{TRANSLATE}
+            str x16, [x21, #{REQUEST}]
+            bl phiber_leave
+            {POP_LINK}
+            {entry}
+            br x16
+            {request}ldr x16, [x21, #{LEAVE}]
+            b 3f
+            {call}{entry}
+            cbnz x16, 3f
+            adr x16, 4b
+            3: {PUSH_LINK}
+            {push}{back}{fixed}
+            blr x16
+            {from_return}str x23, [x21, #{FP}]
+            {out}{pop}{POP_LINK}
+            ret
+            .popsection\n"
+        )
+    }
+}
+
+/// Instructions that push the registers which a callee must keep, 160 bytes, and that pop them.
+fn keep_callee_saved() -> [String; 2] {
+    let integers = (19..31).step_by(2).map(|n| format!("x{n}, x{}", n + 1));
+    let pairs = integers.chain((8..16).step_by(2).map(|n| format!("d{n}, d{}", n + 1)));
+    let pairs: Vec<_> = pairs.collect();
+    let push = pairs.iter().map(|pair| format!("stp {pair}, [sp, #-16]!\n")).collect();
+    [push, pairs.iter().rev().map(|pair| format!("ldp {pair}, [sp], #16\n")).collect()]
 }

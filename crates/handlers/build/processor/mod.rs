@@ -11,13 +11,18 @@ use phiber_isa::{Class, Family};
 pub use x86_64::X86_64;
 
 use crate::listing::Line;
-use crate::vm::{Registers, Vm};
+use crate::threaded::{section, symbol};
+use crate::vm::{Registers, TRANSLATE, Vm};
 
 /// The options of an `asm!` that only makes a value.
 const PURE: &str = "options(pure, nomem, nostack, preserves_flags)";
 
 const LEAVE: usize = offset_of!(Vm, leave);
 const HANDLERS: usize = offset_of!(Vm, handlers);
+const ENTRIES: usize = offset_of!(Vm, entries);
+const REQUEST: usize = offset_of!(Vm, request);
+const FUNCTION: usize = offset_of!(Vm, function);
+const TARGET: usize = offset_of!(Vm, target);
 const ASSIST: usize = offset_of!(Vm, assist);
 const MEMORY: usize = offset_of!(Vm, memory);
 const HOST_SP: usize = offset_of!(Vm, host_sp);
@@ -38,6 +43,13 @@ fn saved(class: Class, number: usize) -> usize {
 fn value_registers() -> impl Iterator<Item = (Class, usize)> {
     let of = |class| (0..Family::Native.registers(class).into()).map(move |number| (class, number));
     of(Class::Integer).chain(of(Class::Float))
+}
+
+/// The labels of the bridges, in the order that each processor's text has them.
+fn bridge_labels() -> [String; 5] {
+    let rest = ["to_compiled_return", "request_bridge", "call_bridge", "from_compiled_return"];
+    let [a, b, c, d] = rest.map(|name| symbol(&format!("phiber_{name}")));
+    [section(".text.phiber_context,\"ax\"", "phiber_to_compiled"), a, b, c, d]
 }
 
 /// A stand-in for an instruction, which passes through the compiler as a call of its name.
@@ -143,4 +155,6 @@ pub trait Processor: Sync {
     fn dispatch(&self, dispatch: Dispatch, bytes: usize) -> String;
     /// `phiber_enter` and `phiber_leave`.
     fn context_switch(&self) -> String;
+    /// The bridges between the registers of `patch` and those of Cranelift's `tail` convention.
+    fn bridges(&self) -> String;
 }

@@ -3,7 +3,6 @@
 use phiber_isa::{Class, Family};
 
 use super::*;
-use crate::threaded::{section, symbol};
 
 pub struct X86_64;
 
@@ -198,6 +197,54 @@ impl Processor for X86_64 {
             .popsection\n",
             section(".text.phiber_context,\"ax\"", "phiber_enter"),
             symbol("phiber_leave"),
+        )
+    }
+
+    fn bridges(&self) -> String {
+        let arguments = ["rdi", "rsi", "rdx", "rcx", "r8", "r9"];
+        let results = ["rax", "rcx", "rdx", "rsi", "rdi", "r8"];
+        // Each list is in the order that reads a register before writing it.
+        let out = |to: [&str; 6]| {
+            (0..6).map(|n| format!("movq %r{}, %{}\n", 8 + n, to[n])).collect::<String>()
+        };
+        let back = |from: [&str; 6]| {
+            (0..6).rev().map(|n| format!("movq %{}, %r{}\n", from[n], 8 + n)).collect::<String>()
+        };
+        let [to_compiled, to_return, request, call, from_return] = bridge_labels();
+        let (pass, take, receive, give) =
+            (out(arguments), back(results), back(arguments), out(results));
+        let entry = format!(
+            "movq {FUNCTION}(%r15), %rax\nshlq $3, %rax\naddq {ENTRIES}(%r15), %rax\nmovq (%rax), %rax"
+        );
+        format!(
+            "{to_compiled}movq %rdi, {FP}(%r15)
+            movq %rsp, %rax
+            andq $-16, %rsp
+            pushq %rax
+            pushq %rax
+            {pass}call *{TARGET}(%r15)
+            {to_return}{take}movq {FP}(%r15), %rdi
+            movq {MEMORY}(%r15), %r14
+            popq %rsp
+            ret
+            4: movq ${TRANSLATE}, {REQUEST}(%r15)
+            call phiber_leave
+            {entry}
+            jmp *%rax
+            {request}leaq phiber_leave(%rip), %rax
+            jmp 3f
+            {call}{entry}
+            testq %rax, %rax
+            jnz 3f
+            leaq 4b(%rip), %rax
+            3: pushq %rbp; pushq %rbx; pushq %r12; pushq %r13; pushq %r14
+            {receive}movq {FP}(%r15), %rdi
+            movq {MEMORY}(%r15), %r14
+            call *%rax
+            {from_return}movq %rdi, {FP}(%r15)
+            {give}popq %r14; popq %r13; popq %r12; popq %rbx; popq %rbp
+            ret
+            .popsection\n"
         )
     }
 }

@@ -14,6 +14,15 @@ pub const RETURN_ADDRESS_BYTES: u64 = 16;
 /// How much code a direct call can span.
 pub const REACH: usize = 1 << 27;
 
+/// The hole of a direct call.
+pub const CALL: Relocation = Relocation(27);
+/// Which of the saved integer registers is the processor's own frame pointer.
+pub const FRAME_POINTER: usize = 9;
+/// What the bridge out of compiled code keeps below its return address.
+pub(crate) const BRIDGE_BYTES: u64 = 160;
+/// Whether the bridge into compiled code aligns the stack, and so keeps the old pointer on top.
+pub(crate) const BRIDGE_ALIGNS: bool = false;
+
 /// Whether the processor has what the threaded handlers were compiled for.
 pub fn runs_threaded() -> bool {
     true

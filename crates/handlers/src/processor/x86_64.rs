@@ -19,6 +19,15 @@ pub const RETURN_ADDRESS_BYTES: u64 = 8;
 /// How much code a direct call can span.
 pub const REACH: usize = 1 << 31;
 
+/// The hole of a direct call.
+pub const CALL: Relocation = Relocation(2);
+/// Which of the saved integer registers is the processor's own frame pointer.
+pub const FRAME_POINTER: usize = 8;
+/// What the bridge out of compiled code keeps below its return address.
+pub(crate) const BRIDGE_BYTES: u64 = 40;
+/// Whether the bridge into compiled code aligns the stack, and so keeps the old pointer on top.
+pub(crate) const BRIDGE_ALIGNS: bool = true;
+
 /// Whether the processor has what the threaded handlers were compiled for.
 pub fn runs_threaded() -> bool {
     has!("sse4.2") && has!("popcnt")

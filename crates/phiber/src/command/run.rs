@@ -56,6 +56,9 @@ pub struct Run {
     /// Afterwards, print what was translated and how long things took
     #[arg(long)]
     stats: bool,
+    /// Name generated code for Linux perf, in /tmp/perf-PID.map
+    #[arg(long)]
+    perf_map: bool,
     /// The program. Everything after it goes to the program as its ARGS
     #[arg(value_name = "FILE", required = true, trailing_var_arg = true)]
     #[arg(value_hint = ValueHint::FilePath)]
@@ -73,6 +76,10 @@ enum Choice {
 impl Run {
     pub fn execute(&self) -> Result<u8> {
         let began = Instant::now();
+        if self.perf_map {
+            let failed = |error| Error::usage(format!("cannot write the map for perf: {error}"));
+            phiber_engines::write_perf_map().map_err(failed)?;
+        }
         let Choice::Engine(engine) = self.engine else { return self.emulate(began) };
         // The process is about to end, and the system frees memory faster than destructors do.
         let mut store = ManuallyDrop::new(self.store(engine, began)?);
@@ -83,7 +90,7 @@ impl Run {
         let loading = began.elapsed();
         let status = self.run(&mut store, &program).unwrap_or_else(|error| report(&error));
         if self.stats {
-            output::say(self.statistics(&store, &program, loading, began.elapsed()));
+            output::say(self.statistics(&store, &program, loading, began));
         }
         Ok(status)
     }
@@ -159,7 +166,7 @@ impl Run {
         store: &Store<()>,
         program: &Program,
         loading: Duration,
-        total: Duration,
+        began: Instant,
     ) -> String {
         let (translated, module) = (program.0.statistics(), program.0.module());
         let functions = module.functions.len() - module.imported_functions();
@@ -178,7 +185,17 @@ impl Run {
         if let Some((given, left)) = self.fuel.zip(store.fuel()) {
             rows.push(("fuel used", (given - left).to_string()));
         }
-        rows.push(("total time", time(total)));
+        for promotion in program.0.promotions() {
+            let function = promotion.function;
+            let name = program.0.code().name(function).unwrap_or_else(|| function.to_string());
+            let what = if promotion.is_loop { "a loop of " } else { "" };
+            let (ready, took) = (time(promotion.ready - began), time(promotion.time));
+            rows.push((
+                "moved to jit",
+                format!("at {ready}, {what}{} (compiled in {took})", name.escape_debug()),
+            ));
+        }
+        rows.push(("total time", time(began.elapsed())));
         table(&rows)
     }
 

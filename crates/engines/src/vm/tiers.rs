@@ -1,0 +1,184 @@
+//! Decides what `auto` compiles, and compiles it on another thread.
+//!
+//! Tiered code counts calls and loop turns as fuel. Each time a slice of that runs out, the function
+//! that is running gets a sample, and once it has enough to pay for compiling it is queued. If it is
+//! still sampled after that, an old call is in a long loop, and that loop is compiled too.
+//!
+//! For tests, `PHIBER_TIERING=0` compiles everything at the first chance, and any other number
+//! seeds random thresholds. Both compile on the spot, so that a run can be repeated.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, Weak};
+use std::time::Instant;
+
+use phiber_ir::{Block, FunctionId, Terminator};
+use rustc_hash::FxHashMap;
+
+use super::Translations;
+use super::compiled::{CompiledLoop, compile};
+use crate::{Executable, Promotion};
+
+/// The units of fuel from one sample to the next, on average: some tens of microseconds.
+const SLICE: u64 = 8000;
+/// A function is compiled after this many samples, and one more for so many bytes of its code.
+const FIRST_SAMPLES: u32 = 100;
+const BYTES_PER_SAMPLE: u32 = 40;
+/// How much longer to wait when compiling takes time from the program itself.
+const ON_ONE_CORE: u32 = 16;
+/// Cranelift would take many seconds over a function with more instructions than this.
+const MOST_INSTRUCTIONS: usize = 100_000;
+
+static FORCED: LazyLock<Option<u64>> =
+    LazyLock::new(|| std::env::var("PHIBER_TIERING").ok()?.parse().ok());
+static HAS_SPARE_CORE: LazyLock<bool> =
+    LazyLock::new(|| std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1));
+
+#[derive(Default)]
+pub(super) struct Tiers {
+    draws: AtomicU64,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    jobs: FxHashMap<Job, Progress>,
+    queue: Vec<Job>,
+    has_worker: bool,
+    promotions: Vec<Promotion>,
+}
+
+/// A function from its entry, or from the header of one of its loops.
+type Job = (FunctionId, Block);
+
+struct Progress {
+    samples: u32,
+    threshold: u32,
+    stage: Stage,
+}
+
+#[derive(Clone)]
+enum Stage {
+    Counting,
+    /// It is queued or being compiled, or cannot be compiled.
+    Waiting,
+    Function,
+    Loop(Arc<CompiledLoop>),
+}
+
+impl Tiers {
+    fn lock(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// A number below `bound`, from a sequence that only has to avoid a program's own rhythm.
+    fn draw(&self, bound: u64) -> u64 {
+        let draw = self.draws.fetch_add(1, Ordering::Relaxed) + FORCED.unwrap_or(0);
+        (draw.wrapping_mul(draw).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) % bound
+    }
+
+    /// How much fuel to use before the next sample.
+    pub fn next_slice(&self) -> u64 {
+        match *FORCED {
+            None => SLICE / 2 + self.draw(SLICE),
+            Some(0) => 1,
+            Some(_) => 1 + self.draw(12),
+        }
+    }
+
+    fn threshold(&self, code_bytes: u32) -> u32 {
+        match *FORCED {
+            None => FIRST_SAMPLES + code_bytes / BYTES_PER_SAMPLE,
+            Some(0) => 0,
+            Some(_) => self.draw(6) as u32,
+        }
+    }
+}
+
+impl Translations {
+    pub fn promotions(&self) -> Vec<Promotion> {
+        self.tiers.lock().promotions.clone()
+    }
+}
+
+/// Counts a sample of `function` on `patch` at `block`, and gives the code to go on in, if any.
+pub(super) fn sample(
+    executable: &Arc<Executable>,
+    function: FunctionId,
+    block: Block,
+) -> Option<Arc<CompiledLoop>> {
+    let translations = executable.translations();
+    let tiers = &translations.tiers;
+    let mut state = tiers.lock();
+    let whole = (function, Block::ENTRY);
+    let (job, threshold) = match state.jobs.get(&whole) {
+        Some(Progress { stage: Stage::Function, threshold, .. }) => ((function, block), *threshold),
+        Some(progress) => (whole, progress.threshold),
+        None => {
+            let code = translations.find(translations.entry(function)? as u64 + 1)?;
+            (whole, tiers.threshold(code.length))
+        }
+    };
+    let progress =
+        state.jobs.entry(job).or_insert(Progress { samples: 0, threshold, stage: Stage::Counting });
+    progress.samples = progress.samples.saturating_add(1);
+    match &progress.stage {
+        Stage::Loop(code) => return Some(Arc::clone(code)),
+        Stage::Counting if progress.samples > threshold => {}
+        _ => return None,
+    }
+    if FORCED.is_none() && progress.samples / ON_ONE_CORE <= threshold && !*HAS_SPARE_CORE {
+        return None;
+    }
+
+    progress.stage = Stage::Waiting;
+    if FORCED.is_some() {
+        drop(state);
+        promote(executable, job);
+        return None;
+    }
+    state.queue.push(job);
+    if !state.has_worker {
+        let executable = Arc::downgrade(executable);
+        let thread = std::thread::Builder::new().name("phiber-jit".into());
+        state.has_worker = thread.spawn(move || work(&executable)).is_ok();
+    }
+    None
+}
+
+/// Compiles the queue, what pays best first. Nothing waits for this, and it ends with the program.
+fn work(executable: &Weak<Executable>) {
+    while let Some(executable) = executable.upgrade() {
+        let mut state = executable.translations().tiers.lock();
+        let worth = |job: &Job| {
+            1000 * u64::from(state.jobs[job].samples) / u64::from(state.jobs[job].threshold + 1)
+        };
+        let Some(best) = (0..state.queue.len()).max_by_key(|&index| worth(&state.queue[index]))
+        else {
+            state.has_worker = false;
+            return;
+        };
+        let job = state.queue.swap_remove(best);
+        drop(state);
+        promote(&executable, job);
+    }
+}
+
+fn promote(executable: &Executable, job @ (id, block): Job) {
+    let started = Instant::now();
+    let function = executable.ssa(id);
+    // A bridge between the engines takes stack, which a chain of tail calls must not.
+    let has_tail_calls =
+        function.blocks.iter().any(|block| matches!(block.terminator, Terminator::TailCall(_)));
+    let stage = match block {
+        _ if has_tail_calls || function.nodes.len() > MOST_INSTRUCTIONS => None,
+        Block::ENTRY => compile(executable, id, &function).ok().map(|_| Stage::Function),
+        header => CompiledLoop::new(executable, id, &function, header)
+            .map(|code| Stage::Loop(Arc::new(code))),
+    };
+    let mut state = executable.translations().tiers.lock();
+    if let Some((stage, progress)) = stage.zip(state.jobs.get_mut(&job)) {
+        progress.stage = stage;
+        let (is_loop, ready) = (block != Block::ENTRY, Instant::now());
+        state.promotions.push(Promotion { function: id, is_loop, ready, time: ready - started });
+    }
+}

@@ -1,0 +1,156 @@
+//! Compiles a function from SSA to machine code with Cranelift. The engine places and runs it.
+//!
+//! Compiled code keeps the engine's state in Cranelift's pinned register, and passes values as
+//! `patch` does: up to six integers and six floats in registers, the rest in slots at the top of
+//! the engine's own stack. So a bridge that only shuffles registers lets either call the other.
+
+mod calls;
+mod operations;
+mod translate;
+mod vectors;
+
+use std::sync::LazyLock;
+
+use cranelift_codegen::ir::{ExternalName, TrapCode};
+use cranelift_codegen::isa::OwnedTargetIsa;
+use cranelift_codegen::settings::{self, Configurable};
+use cranelift_codegen::{Context, FinalizedMachExceptionHandler, FinalizedRelocTarget};
+use phiber_codegen::{Request, Target};
+use phiber_ir::{Block, Function, FunctionId, Position, Trap, Value};
+
+/// What compiled code needs to know about the engine that will run it.
+pub trait Linkage {
+    /// Where the engine's state is.
+    fn layout(&self) -> Layout;
+    /// Whether `function` has been compiled, so that it can be called directly.
+    fn is_compiled(&self, function: FunctionId) -> bool;
+    /// The address of a cell that holds what to call for `function`, once it has been named in
+    /// [`Layout::function`].
+    fn cell(&mut self, function: FunctionId) -> u64;
+    /// The address of a lasting copy of `request`, which uses the first `slots` of the stack.
+    fn request(&mut self, request: &Request, slots: u32) -> u64;
+}
+
+/// The offsets of the engine's state from the pinned register, and its fixed addresses.
+#[derive(Clone, Copy)]
+#[allow(missing_docs, reason = "the offsets are named after the fields of the state")]
+pub struct Layout {
+    pub memory: i32,
+    pub memory_length: i32,
+    pub globals: i32,
+    pub table: i32,
+    pub table_length: i32,
+    pub instance: i32,
+    pub fuel: i32,
+    pub request: i32,
+    pub function: i32,
+    pub fp: i32,
+    pub native_limit: i32,
+    /// The first of the [cells](Linkage::cell). One that has never been asked for may hold 0.
+    pub cells: u64,
+    /// The bridge that leaves with the request in the state.
+    pub request_bridge: u64,
+    /// The bridge that calls the function named in the state.
+    pub call_bridge: u64,
+}
+
+/// A way into the middle of a function, for a call that is already running on another engine.
+pub struct LoopEntry {
+    /// The header of the loop that it is in.
+    pub header: Block,
+    /// The values that are live there, which become the parameters.
+    pub live: Vec<Value>,
+}
+
+/// A function's machine code.
+pub struct Compiled {
+    /// The code, which may be placed at any multiple of 32 bytes.
+    pub code: Vec<u8>,
+    /// Its direct calls: the offset of the hole, the callee, and what to add to its address.
+    pub calls: Vec<(u32, FunctionId, i64)>,
+    /// Where each piece of code came from, in order.
+    pub positions: Vec<(u32, Position)>,
+    /// The instructions that may fault, and what that means, in order.
+    pub traps: Vec<(u32, Trap)>,
+    /// The return address of each call that catches exceptions, and its handler, in order.
+    pub landings: Vec<(u32, u32)>,
+    /// The distance from the stack pointer up to the saved frame pointer and return address.
+    pub frame_bytes: u32,
+}
+
+/// Functions with more instructions than this are compiled without optimisation, whose time grows
+/// faster than their size.
+const LARGE: usize = 100_000;
+
+static PROCESSORS: LazyLock<Option<[OwnedTargetIsa; 2]>> =
+    LazyLock::new(|| Some([processor("speed")?, processor("none")?]));
+
+fn processor(optimisation: &str) -> Option<OwnedTargetIsa> {
+    let mut flags = settings::builder();
+    for (name, value) in [
+        ("opt_level", optimisation),
+        ("enable_verifier", "false"),
+        ("enable_pinned_reg", "true"),
+        ("preserve_frame_pointers", "true"),
+        ("unwind_info", "false"),
+        ("enable_heap_access_spectre_mitigation", "false"),
+        ("enable_table_access_spectre_mitigation", "false"),
+    ] {
+        flags.set(name, value).expect("Cranelift has this setting");
+    }
+    let mut builder = cranelift_native::builder().ok()?;
+    // The engine reads return addresses from the stack, so they must not be signed.
+    let _ = builder.set("sign_return_address", "false");
+    builder.finish(settings::Flags::new(flags)).ok()
+}
+
+/// Compiles `function`, the body of `id`, unless it is beyond Cranelift's limits.
+pub fn compile(
+    target: Target,
+    id: FunctionId,
+    function: &Function,
+    entry: Option<&LoopEntry>,
+    linkage: &mut dyn Linkage,
+) -> Option<Compiled> {
+    let isa = &PROCESSORS.as_ref()?[usize::from(function.nodes.len() > LARGE)];
+    let mut context = Context::new();
+    translate::run(&mut context.func, &**isa, target, id, function, entry, linkage);
+    context.compile(&**isa, &mut Default::default()).ok()?;
+    let names = context.func.params.user_named_funcs();
+    let buffer = &context.compiled_code()?.buffer;
+
+    let calls = buffer.relocs().iter().map(|relocation| match relocation.target {
+        FinalizedRelocTarget::ExternalName(ExternalName::User(name)) => {
+            Some((relocation.offset, FunctionId::from_raw(names[name].index), relocation.addend))
+        }
+        // A call into a C library, which no processor that we run on needs.
+        _ => None,
+    });
+    let places = buffer.get_srclocs_sorted().iter().filter(|place| !place.loc.is_default());
+    let landings = buffer.call_sites().filter_map(|site| match site.exception_handlers {
+        [FinalizedMachExceptionHandler::Default(handler)] => Some((site.ret_addr, *handler)),
+        _ => None,
+    });
+    let mut traps: Vec<_> =
+        buffer.traps().iter().map(|trap| (trap.offset, trap_of(trap.code))).collect();
+    traps.sort_by_key(|&(offset, _)| offset);
+    Some(Compiled {
+        code: buffer.data().to_vec(),
+        calls: calls.collect::<Option<_>>()?,
+        positions: places.map(|place| (place.start, Position(place.loc.bits()))).collect(),
+        traps,
+        landings: landings.collect(),
+        frame_bytes: buffer.frame_layout()?.frame_to_fp_offset,
+    })
+}
+
+fn trap_of(code: TrapCode) -> Trap {
+    match code {
+        TrapCode::INTEGER_DIVISION_BY_ZERO => Trap::DivideByZero,
+        TrapCode::INTEGER_OVERFLOW => Trap::IntegerOverflow,
+        TrapCode::BAD_CONVERSION_TO_INTEGER => Trap::InvalidConversion,
+        TrapCode::HEAP_OUT_OF_BOUNDS => Trap::MemoryBounds,
+        TrapCode::STACK_OVERFLOW => Trap::StackOverflow,
+        _ => Trap::Unreachable,
+    }
+}
