@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 
 use phiber_ir::{Bits, Position, Run, Type};
 use phiber_isa::{
-    Action, Class, Control, Family, Immediate, InstructionSet, Kind, MAX_OPERANDS, Place,
+    Class, Control, Family, Immediate, InstructionSet, MAX_OPERANDS, Operand, Place, Shape,
 };
 
 use crate::convention::slots_of;
@@ -45,7 +45,7 @@ pub(crate) fn place_of(location: Location) -> Place {
 impl Emitter {
     pub fn new(set: &'static InstructionSet, labels: usize, capacity: usize) -> Self {
         let code = Lowered {
-            items: Vec::with_capacity(capacity),
+            items: Vec::with_capacity(3 * capacity / 2),
             words: Vec::with_capacity(2 * capacity),
             constants: Vec::with_capacity(capacity / 2),
             targeted: vec![false; labels],
@@ -66,6 +66,7 @@ impl Emitter {
         Word::Label(label)
     }
 
+    #[inline]
     pub fn push(&mut self, item: Item) {
         self.code.items.push(item);
     }
@@ -107,70 +108,63 @@ impl Emitter {
         })))
     }
 
-    /// The opcode for operands in these places, if there is one.
-    #[inline]
-    pub fn opcode(&self, kind: Kind, operands: &[Location]) -> Option<u32> {
-        let mut places = [Place::Slot; MAX_OPERANDS];
-        for (place, &location) in places.iter_mut().zip(operands) {
-            *place = place_of(location);
-        }
-        self.set.shape(kind).opcode(&places[..operands.len()])
-    }
-
-    /// Makes an instruction with an opcode from [`Self::opcode`].
-    #[inline]
+    /// Makes an instruction, if `shape` has an opcode for operands in these places.
+    #[inline(always)]
     pub fn encode(
         &mut self,
-        kind: Kind,
-        opcode: u32,
+        shape: &Shape,
         operands: &[Location],
         fields: &[Word],
-    ) -> Instruction {
-        let shape = self.set.shape(kind);
+    ) -> Option<Instruction> {
+        let opcode = shape.opcode(operands.iter().map(|&location| place_of(location)))?;
         let start = self.code.words.len() as u32;
-        // A return finds the slot for its result in the call.
-        let implied = matches!(shape.action, Action::Control(control) if control.returns_value());
-        for (operand, &location) in shape.operands.iter().zip(operands).skip(implied.into()) {
-            self.code.words.push(match (location, operand.immediate) {
-                (Location::Register(_), _) => continue,
-                (Location::Frame(reference), _) => Word::Frame(reference),
-                (Location::Constant(index), Some(Immediate::Wide)) => {
-                    if operand.ty == Type::V128 {
-                        Word::Vector(index)
-                    } else {
-                        Word::Wide(index)
-                    }
-                }
-                (Location::Constant(index), how) => {
-                    let word = how
-                        .and_then(|how| how.word(operand.ty, self.code.constants[index as usize]));
-                    Word::Number(word.expect("only a constant that fits is left as one"))
-                }
-            });
+        for (index, &location) in operands.iter().enumerate() {
+            match location {
+                Location::Register(_) => {}
+                Location::Frame(reference) => self.code.words.push(Word::Frame(reference)),
+                Location::Constant(constant) => self.immediate(shape.operands[index], constant),
+            }
         }
-        self.code.words.extend_from_slice(fields);
-        Instruction { opcode, words: Run { start, end: self.code.words.len() as u32 }, site: None }
+        fields.iter().for_each(|&field| self.code.words.push(field));
+        Some(Instruction {
+            opcode,
+            words: Run { start, end: self.code.words.len() as u32 },
+            site: None,
+        })
+    }
+
+    fn immediate(&mut self, operand: Operand, index: u32) {
+        self.code.words.push(match operand.immediate {
+            Some(Immediate::Wide) if operand.ty == Type::V128 => Word::Vector(index),
+            Some(Immediate::Wide) => Word::Wide(index),
+            how => {
+                let word =
+                    how.and_then(|how| how.word(operand.ty, self.code.constants[index as usize]));
+                Word::Number(word.expect("only a constant that fits is left as one"))
+            }
+        });
     }
 
     /// Makes a control instruction, which takes its operands anywhere.
-    #[inline]
+    #[inline(always)]
     pub fn make(
         &mut self,
         control: Control,
         operands: &[Location],
         fields: &[Word],
     ) -> Instruction {
-        let opcode =
-            self.opcode(control.into(), operands).expect("the family has this instruction");
-        self.encode(control.into(), opcode, operands, fields)
+        self.encode(self.set.shape(control), operands, fields)
+            .expect("the family has this instruction")
     }
 
+    #[inline(always)]
     pub fn control(&mut self, control: Control, operands: &[Location], fields: &[Word]) {
         let instruction = self.make(control, operands, fields);
         self.push(Item::Instruction(instruction));
     }
 
     /// Like [`Self::control`], for an instruction that a backtrace can show.
+    #[inline(always)]
     pub fn control_at(
         &mut self,
         at: Position,
@@ -233,7 +227,11 @@ impl Emitter {
     /// empties `moves`. No two of them have the same destination.
     pub fn order(&mut self, moves: &mut Vec<Move>, ordered: &mut Vec<Move>) {
         moves.retain(|copy| copy.to != copy.from);
-        if moves.len() < 2 {
+        // Most sets are short, and can be done as they stand.
+        let is_read_later = |(index, copy): (usize, &Move)| {
+            moves[index + 1..].iter().any(|later| later.from == copy.to)
+        };
+        if moves.len() <= 12 && !moves.iter().enumerate().any(is_read_later) {
             return ordered.append(moves);
         }
         // Outgoing slots are never both read and written by one set of moves.

@@ -27,6 +27,8 @@ pub(crate) struct BlockFlow {
     pub header: Option<Block>,
     /// For a header, the last block of its loop.
     pub loop_end: Option<Block>,
+    /// The last block of the outermost loop that it is in, or itself.
+    pub reach: Block,
     /// For a header, the header of the loop around its own.
     pub outer: Option<Block>,
     /// For a header, whether its loop has another inside.
@@ -80,7 +82,7 @@ impl Flow {
 
     fn estimate(&mut self, function: &Function) {
         self.blocks[Block::ENTRY].frequency = 1.0;
-        let (mut header, mut depth) = (None::<Block>, 0);
+        let (mut header, mut depth, mut reach) = (None::<Block>, 0, Block::ENTRY);
         for block in function.blocks.indices() {
             while let Some(ended) =
                 header.filter(|&header| self.blocks[header].loop_end < Some(block))
@@ -92,10 +94,11 @@ impl Flow {
                 (header, depth) = (Some(block), depth + 1);
                 own.frequency *= TURNS;
             }
-            own.header = header;
+            reach = reach.max(own.loop_end.unwrap_or(block));
+            (own.header, own.reach) = (header, reach);
             // A loop with many exits seems to be left more often than it is entered, and the
             // floor keeps the end of a long chain of tests from rounding to nothing.
-            own.frequency = own.frequency.clamp(1e-12, TURNS.powi(depth.min(12)));
+            own.frequency = own.frequency.clamp(1e-12, (TURNS as u64).pow(depth.min(12)) as f32);
             self.spread(function, block);
         }
 

@@ -11,7 +11,7 @@ pub(crate) fn run(allocator: Allocator) -> Allocator {
     let function = allocator.function;
     let mut layout = Layout {
         bodies: Vec::new(),
-        moves: Vec::new(),
+        moves: Vec::with_capacity(function.edges.len()),
         of_edge: vec![Run::default(); function.edges.len()],
         forwarded: function.blocks.indices().collect(),
         allocator,
@@ -20,8 +20,10 @@ pub(crate) fn run(allocator: Allocator) -> Allocator {
     layout.skip_empty_blocks();
 
     let items = &mut layout.allocator.emitter.code.items;
-    layout.bodies =
-        std::mem::replace(items, Vec::with_capacity(items.len() + 3 * function.blocks.len()));
+    layout.bodies = std::mem::replace(
+        items,
+        Vec::with_capacity(items.len() + 4 * function.blocks.len() + layout.moves.len()),
+    );
     layout.prologue();
     let flow = layout.allocator.flow;
     let placed = function.blocks.indices().filter(|&block| layout.forwarded[block] == block);
@@ -69,6 +71,9 @@ impl Layout<'_> {
                 let from =
                     if is_thrown { Arrangement::EMPTY } else { self.allocator.blocks[block].exit };
                 self.gather(&from, edge, &mut moves);
+                if moves.is_empty() {
+                    continue;
+                }
                 let start = self.moves.len() as u32;
                 self.allocator.emitter.order(&mut moves, &mut self.moves);
                 self.of_edge[index] = Run { start, end: self.moves.len() as u32 };
@@ -93,7 +98,7 @@ impl Layout<'_> {
                     from: allocator.locate_in(input, source),
                 });
             }
-            let is_stored = allocator.lives.of[input].web == allocator.lives.of[value].web
+            let is_stored = allocator.lives.web(input) == allocator.lives.web(value)
                 && source.is_none_or(|register| !register.is_in(from.dirty));
             if !is_stored && wanted.is_none_or(|register| !register.is_in(to.dirty)) {
                 moves.push(Move {
@@ -104,14 +109,18 @@ impl Layout<'_> {
             }
         };
         for (phi, input) in function.phi_inputs(edge) {
-            if allocator.lives.of[phi].is_used() {
+            if allocator.lives.of[phi].is_used {
                 transfer(allocator, phi, input);
             }
         }
-        // A phi's life starts just after its block does, so the old value of one is not among these.
-        let expected = Register::each(to.used).map(|register| to.value(register));
+        // A register that both sides agree on needs nothing.
+        let differs = |&register: &Register| {
+            !from.holds(register, to.value(register)) || register.is_in(from.dirty & !to.dirty)
+        };
+        let expected = Register::each(to.used).filter(differs).map(|register| to.value(register));
         let unexpected = Register::each(from.dirty).map(|register| from.value(register));
         for value in expected.chain(unexpected.filter(|&value| to.find(value).is_none())) {
+            // A phi's life starts just after its block does, so the old value of one is left out.
             if allocator.lives.is_live(value, start) {
                 transfer(allocator, value, value);
             }

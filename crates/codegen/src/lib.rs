@@ -86,6 +86,6 @@ fn lower_then<T>(
     let steps = select::run(target, &mut function, &uses);
     let flow = flow::Flow::of(&function, &steps);
     let mut lives = liveness::Lives::of(target, &function, &steps, &flow);
-    webs::join(&function, &mut lives);
-    then(layout::run(allocate::run(target, id, &function, &steps, &flow, lives)))
+    let webs = webs::join(&function, &mut lives);
+    then(layout::run(allocate::run(target, id, &function, &steps, &flow, lives, webs)))
 }

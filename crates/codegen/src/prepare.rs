@@ -2,33 +2,62 @@
 //!
 //! From here on constants belong to no block: each is made afresh wherever it is needed.
 
-use phiber_ir::{Function, IndexVec, Inst, Load, Node, Op, Store, Type, Value, index_vec};
+use phiber_ir::{Function, IndexVec, Inst, Node, Op, Store, Type, Value, index_vec};
 use phiber_isa::MAX_GUARDED_OFFSET;
 
 /// Gives the number of uses of each of the function's original values.
 pub(crate) fn run(function: &mut Function) -> IndexVec<Value, u32> {
     let mut uses = index_vec![0; function.nodes.len()];
     let mut lists = std::mem::take(&mut function.lists);
+    let mut count = |function: &Function, operand: Value| {
+        let operand = original(function, operand);
+        uses[operand] += 1;
+        operand
+    };
     for block in function.blocks.indices() {
         let mut data = function.blocks[block];
         for value in data.phis.values().chain(data.body.values()) {
-            let mut inst = function.nodes[value].inst;
-            if matches!(inst, Inst::Nop | Inst::Const(_)) || source(&inst).is_some() {
-                continue;
-            }
-            for operand in inst.operands_mut(&mut lists) {
-                *operand = original(function, *operand);
-            }
-            for &operand in inst.operands(&lists) {
-                uses[operand] += 1;
-            }
-            function.nodes[value].inst = respell(function, inst);
+            function.nodes[value].inst = match function.nodes[value].inst {
+                Inst::Op(Op::I64ExtendI32U, _) => continue,
+                Inst::Op(op, [a, b, c]) => {
+                    let a = count(function, a);
+                    let operands = match op.operands().len() {
+                        1 => [a; 3],
+                        2 => [a, count(function, b), a],
+                        _ => [a, count(function, b), count(function, c)],
+                    };
+                    respell(function, op, operands)
+                }
+                Inst::Load(load, address, offset) => {
+                    let address = count(function, address);
+                    let (address, offset) = absolute(function, address, offset);
+                    Inst::Load(load.canonical(), address, offset)
+                }
+                Inst::Store(store, operands, offset) => {
+                    let [address, value] = operands.map(|operand| count(function, operand));
+                    let (address, offset) = absolute(function, address, offset);
+                    let store = match store {
+                        Store::F32 if scalar(function, value).is_some() => Store::I32,
+                        Store::F64 if scalar(function, value).is_some() => Store::I64,
+                        _ => store.canonical(),
+                    };
+                    Inst::Store(store, [address, value], offset)
+                }
+                mut
+                inst @ (Inst::Phi(_) | Inst::Call(_) | Inst::Select(_) | Inst::GlobalSet(..)) => {
+                    inst.operands_mut(&mut lists)
+                        .iter_mut()
+                        .for_each(|it| *it = count(function, *it));
+                    inst
+                }
+                _ => continue,
+            };
         }
-        for operand in data.terminator.operands_mut(&mut lists) {
-            *operand = original(function, *operand);
-            uses[*operand] += 1;
-        }
-        function.blocks[block] = data;
+        data.terminator
+            .operands_mut(&mut lists)
+            .iter_mut()
+            .for_each(|it| *it = count(function, *it));
+        function.blocks[block].terminator = data.terminator;
     }
     function.lists = lists;
     uses
@@ -63,30 +92,10 @@ fn scalar(function: &Function, value: Value) -> Option<u64> {
 }
 
 #[inline]
-fn respell(function: &mut Function, inst: Inst) -> Inst {
-    match inst {
-        Inst::Op(op, [a, b, _]) if let Some(bits) = scalar(function, b) => {
-            match with_constant(op, bits) {
-                Some((op, bits)) => {
-                    Inst::Op(op, [a, constant(function, op.operands()[1].ty, bits), a])
-                }
-                None => inst,
-            }
-        }
-        Inst::Load(load, address, offset) => {
-            let (address, offset) = absolute(function, address, offset);
-            Inst::Load(Load::canonical(load), address, offset)
-        }
-        Inst::Store(store, [address, value], offset) => {
-            let (address, offset) = absolute(function, address, offset);
-            let store = match store {
-                Store::F32 if scalar(function, value).is_some() => Store::I32,
-                Store::F64 if scalar(function, value).is_some() => Store::I64,
-                _ => store.canonical(),
-            };
-            Inst::Store(store, [address, value], offset)
-        }
-        _ => inst,
+fn respell(function: &mut Function, op: Op, operands @ [a, b, _]: [Value; 3]) -> Inst {
+    match scalar(function, b).and_then(|bits| with_constant(op, bits)) {
+        Some((op, bits)) => Inst::Op(op, [a, constant(function, op.operands()[1].ty, bits), a]),
+        None => Inst::Op(op, operands),
     }
 }
 

@@ -8,7 +8,10 @@ use phiber_ir::{
     Block, Function, GlobalId, IndexVec, Inst, Op, Position, Run, Service, Terminator, Type, Value,
     index_vec,
 };
-use phiber_isa::{Action, Family, Immediate, InstructionSet, Kind, MAX_GUARDED_OFFSET, Node, Root};
+use phiber_isa::{
+    Action, Candidate, Clue, Family, Immediate, InstructionSet, Kind, MAX_GUARDED_OFFSET, Node,
+    Root,
+};
 
 use crate::{Target, prepare};
 
@@ -65,6 +68,16 @@ pub(crate) fn results(function: &Function, call: Value) -> impl Iterator<Item = 
         })
 }
 
+/// The function's parameters that are present, each with its number.
+pub(crate) fn parameters(function: &Function) -> impl Iterator<Item = (u32, Value)> {
+    (function.blocks[Block::ENTRY].body.values())
+        .take_while(|&value| matches!(function.nodes[value].inst, Inst::Param(_) | Inst::Nop))
+        .filter_map(|value| match function.nodes[value].inst {
+            Inst::Param(number) => Some((number, value)),
+            _ => None,
+        })
+}
+
 pub(crate) fn run(target: Target, function: &mut Function, uses: &IndexVec<Value, u32>) -> Steps {
     let count = function.nodes.len();
     let mut selector = Selector {
@@ -72,10 +85,9 @@ pub(crate) fn run(target: Target, function: &mut Function, uses: &IndexVec<Value
         set: target.set(),
         uses,
         absorbed: index_vec![false; count],
-        effects: index_vec![0; count],
         body: Run::default(),
         steps: Steps {
-            list: Vec::with_capacity(count / 2 + 2 * function.blocks.len()),
+            list: Vec::with_capacity(2 * count / 3 + 2 * function.blocks.len()),
             inputs: Vec::with_capacity(count),
             of_block: index_vec![Run::default(); function.blocks.len()],
         },
@@ -101,8 +113,6 @@ struct Selector<'a> {
     function: &'a mut Function,
     uses: &'a IndexVec<Value, u32>,
     absorbed: IndexVec<Value, bool>,
-    /// How many instructions of its block before each value write something or trap in their own way.
-    effects: IndexVec<Value, u32>,
     body: Run,
     steps: Steps,
 }
@@ -110,9 +120,8 @@ struct Selector<'a> {
 /// A tree that is being matched.
 #[derive(Clone, Copy)]
 struct Cover {
-    /// Where its root stands, and the count of effects before that.
+    /// Where its root stands.
     root: u32,
-    effects: u32,
     inputs: Few<Value, 4>,
     fields: Few<u32, 2>,
     absorbed: Few<Value, 4>,
@@ -137,6 +146,28 @@ impl<T, const N: usize> Few<T, N> {
     }
 }
 
+/// No load is moved past more instructions than this.
+const FURTHEST: usize = 16;
+
+impl Cover {
+    fn new(root: u32) -> Self {
+        let (none, fields) = (Few([Value::new(0); 4], 0), Few([0; 2], 0));
+        Self {
+            root,
+            inputs: none,
+            fields,
+            absorbed: none,
+            kept: None,
+            stored: None,
+            trapping: None,
+        }
+    }
+}
+
+fn offset_of(global: GlobalId) -> u32 {
+    global.raw() * size_of::<phiber_ir::Bits>() as u32
+}
+
 /// References are integers to the handlers.
 fn plain(ty: Type) -> Type {
     if ty.is_reference() { Type::I32 } else { ty }
@@ -146,18 +177,8 @@ impl Selector<'_> {
     fn block(&mut self, block: Block) {
         let data = self.function.blocks[block];
         self.body = data.body;
-        let mut effects = 0;
-        for value in data.body.values() {
-            self.effects[value] = effects;
-            let inst = &self.function.nodes[value].inst;
-            effects += u32::from(!matches!(inst, Inst::Load(..)) && inst.has_effect());
-        }
-
         if let Terminator::Branch(condition) = data.terminator {
-            let cover = self.cover(data.body.end, effects);
-            let fused = self.root_node(condition).map(Root::Branch);
-            let roots = fused.into_iter().chain([Root::Branch(Node::Any)]);
-            self.tree(roots, cover, condition, data.position);
+            self.branch(condition, data.position);
         } else {
             let inputs = data.terminator.operands(&self.function.lists).iter().copied();
             let inputs = Run::append(&mut self.steps.inputs, inputs);
@@ -186,15 +207,9 @@ impl Selector<'_> {
         self.push(Work::Start, None, Run::default(), data.position);
     }
 
+    #[inline]
     fn push(&mut self, work: Work, output: Option<Value>, inputs: Run, position: Position) {
         self.steps.list.push(Step { work, output, inputs, position });
-    }
-
-    fn cover(&self, root: u32, effects: u32) -> Cover {
-        let none = Few([Value::new(0); 4], 0);
-        let (kept, stored, trapping) = (None, None, None);
-        let fields = Few([0; 2], 0);
-        Cover { root, effects, inputs: none, fields, absorbed: none, kept, stored, trapping }
     }
 
     fn instruction(&mut self, value: Value) {
@@ -214,13 +229,40 @@ impl Selector<'_> {
             Inst::Store(store, [address, _], offset) if self.needs_check(offset) => {
                 self.checked_access(value, address, offset, store.size());
             }
-            _ => self.rooted_at(value, self.cover(value.raw(), self.effects[value])),
+            _ => self.value(value),
         }
     }
 
-    fn rooted_at(&mut self, value: Value, cover: Cover) {
-        let root = self.root_node(value).expect("every other instruction has been dealt with");
-        self.tree([Root::Value(root)], cover, value, self.function.nodes[value].position);
+    fn branch(&mut self, condition: Value, at: Position) {
+        let fused =
+            self.root_node(condition).filter(|_| self.body.range().contains(&condition.index()));
+        if !fused.is_some_and(|node| self.fuse(Root::Branch(node), condition, self.body.end, at)) {
+            let kind = self.set.candidates(Root::Branch(Node::Any))[0].kind;
+            let inputs = Run::append(&mut self.steps.inputs, [condition]);
+            self.push(Work::Tree(kind, [0; 2]), None, inputs, at);
+        }
+    }
+
+    fn value(&mut self, value: Value) {
+        let root = Root::Value(
+            self.root_node(value).expect("every other instruction has been dealt with"),
+        );
+        let (candidates, at) = (self.set.candidates(root), self.function.nodes[value].position);
+        if candidates.len() > 1 && self.fuse(root, value, value.raw(), at) {
+            return;
+        }
+        // The last candidate is the instruction alone.
+        let node = &self.function.nodes[value];
+        let field = match node.inst {
+            Inst::Load(.., offset) | Inst::Store(.., offset) => offset,
+            Inst::GlobalGet(global) | Inst::GlobalSet(global, _) => offset_of(global),
+            _ => 0,
+        };
+        let start = self.steps.inputs.len() as u32;
+        node.inst.operands(&[]).iter().for_each(|&input| self.steps.inputs.push(input));
+        let inputs = Run { start, end: self.steps.inputs.len() as u32 };
+        let work = Work::Tree(candidates[candidates.len() - 1].kind, [field, 0]);
+        self.push(work, node.ty.and(Some(value)), inputs, at);
     }
 
     /// Whether a global's value lives in another instance.
@@ -252,13 +294,14 @@ impl Selector<'_> {
         // The check needs the address as a value, so nothing may be absorbed.
         let body = std::mem::take(&mut self.body);
         for value in [value].into_iter().chain(sum) {
-            self.rooted_at(value, self.cover(value.raw(), 0));
+            self.value(value);
         }
         self.body = body;
         let inputs = Run::append(&mut self.steps.inputs, [address]);
         self.push(Work::CheckBounds { offset, size: size as u8 }, None, inputs, position);
     }
 
+    #[inline]
     fn root_node(&self, value: Value) -> Option<Node> {
         let node = &self.function.nodes[value];
         Some(match node.inst {
@@ -274,37 +317,46 @@ impl Selector<'_> {
         })
     }
 
-    /// Adds the first of the roots' trees that matches at `value`.
-    fn tree(
-        &mut self,
-        roots: impl IntoIterator<Item = Root>,
-        empty: Cover,
-        value: Value,
-        at: Position,
-    ) {
-        for root in roots {
-            for &kind in self.set.candidates(root) {
-                let shape = self.set.shape(kind);
-                let Action::Tree(nodes) = &shape.action else { continue };
-                let mut cover = empty;
-                let matched = match root {
-                    Root::Branch(_) => self.operand(&nodes[1..], value, &mut cover),
-                    Root::Value(_) => self.node(nodes, value, &mut cover),
-                };
-                if matched.is_none() || !self.fits(kind, &cover) {
-                    continue;
+    /// Adds the best tree of several instructions that matches at `value`, if there is one. Its
+    /// step will stand at `place` in the block.
+    fn fuse(&mut self, root: Root, value: Value, place: u32, at: Position) -> bool {
+        let mut clues = [None; 3];
+        for (clue, &operand) in clues.iter_mut().zip(self.function.nodes[value].inst.operands(&[]))
+        {
+            *clue = match self.function.nodes[operand].inst {
+                Inst::Const(_) => Some(Clue::CONSTANT),
+                Inst::Op(op, _) if operand.raw() >= self.body.start => Some(Clue::of(Node::Op(op))),
+                Inst::Load(load, ..) if operand.raw() >= self.body.start => {
+                    Some(Clue::of(Node::Load(load)))
                 }
+                _ => None,
+            };
+        }
+        let is_branch = matches!(root, Root::Branch(_));
+        for &Candidate { kind, clue } in self.set.candidates(root) {
+            if !(if clue.is_some() { clues.contains(&clue) } else { is_branch }) {
+                continue;
+            }
+            let shape = self.set.shape(kind);
+            let Action::Tree(nodes) = &shape.action else { continue };
+            let mut cover = Cover::new(place);
+            let matched = match is_branch {
+                true => self.absorb(&nodes[1..], value, &mut cover),
+                false => self.node(nodes, value, &mut cover),
+            };
+            if matched.is_some() && self.fits(kind, &cover) {
                 for &inner in cover.absorbed.as_slice() {
                     self.absorbed[inner] = true;
                 }
                 let output = shape.has_output().then(|| cover.kept.unwrap_or(value));
-                let inputs = cover.inputs.as_slice().iter().copied();
-                let inputs = Run::append(&mut self.steps.inputs, inputs);
+                let inputs =
+                    Run::append(&mut self.steps.inputs, cover.inputs.as_slice().iter().copied());
                 let at = cover.trapping.map_or(at, |value| self.function.nodes[value].position);
-                return self.push(Work::Tree(kind, cover.fields.0), output, inputs, at);
+                self.push(Work::Tree(kind, cover.fields.0), output, inputs, at);
+                return true;
             }
         }
-        unreachable!("every instruction has a tree of its own");
+        false
     }
 
     /// Checks what can only be known once the whole tree has matched.
@@ -329,7 +381,9 @@ impl Selector<'_> {
                 matches!(self.function.nodes[value].inst, Inst::Nop | Inst::Const(_))
                     || cover.absorbed.as_slice().contains(&value)
             };
-            between.all(is_idle) && !cover.inputs.as_slice().contains(&kept)
+            between.len() <= FURTHEST
+                && between.all(is_idle)
+                && !cover.inputs.as_slice().contains(&kept)
         };
         operands.iter().zip(cover.inputs.as_slice()).all(is_carried)
             && cover.kept.is_none_or(is_adjacent)
@@ -358,19 +412,23 @@ impl Selector<'_> {
             return None;
         }
         let keeps = nodes[0] == Node::Keep;
-        let can_move = match self.function.nodes[value].inst {
-            Inst::Op(op, _) => !op.traps(),
-            Inst::Load(_, _, offset) => {
-                self.effects[value] == cover.effects && !self.needs_check(offset)
-            }
-            Inst::GlobalGet(global) => {
-                self.effects[value] == cover.effects && !self.is_foreign(global)
-            }
-            _ => false,
-        };
-        if !can_move || keeps == (self.uses[value] == 1) {
+        if keeps == (self.uses[value] == 1) {
             return None;
         }
+        // Two loads may change places, since either would trap alike.
+        let is_undisturbed = || {
+            let mut between = Run { start: value.raw() + 1, end: cover.root }.values();
+            let disturbs = |inst: &Inst| inst.has_effect() && !matches!(inst, Inst::Load(..));
+            between.len() <= FURTHEST
+                && !between.any(|value| disturbs(&self.function.nodes[value].inst))
+        };
+        let can_move = match self.function.nodes[value].inst {
+            Inst::Op(op, _) => !op.traps(),
+            Inst::Load(_, _, offset) => !self.needs_check(offset) && is_undisturbed(),
+            Inst::GlobalGet(global) => !self.is_foreign(global) && is_undisturbed(),
+            _ => false,
+        };
+        can_move.then_some(())?;
         cover.absorbed.push(value);
         if keeps {
             cover.kept = Some(value);
@@ -385,7 +443,6 @@ impl Selector<'_> {
                 .iter()
                 .try_fold(&nodes[1..], |rest, &operand| self.operand(rest, operand, cover))
         };
-        let global_offset = |global: GlobalId| global.raw() * size_of::<phiber_ir::Bits>() as u32;
         match (nodes[0], self.function.nodes[value].inst) {
             (Node::Op(wanted), Inst::Op(op, operands)) => {
                 let before = *cover;
@@ -414,11 +471,11 @@ impl Selector<'_> {
             }
             (Node::Select(_), Inst::Select(operands)) => children(&operands, cover),
             (Node::GlobalGet(ty), Inst::GlobalGet(global)) => {
-                cover.fields.push(global_offset(global));
+                cover.fields.push(offset_of(global));
                 (plain(self.function.type_of(value)) == ty).then_some(&nodes[1..])
             }
             (Node::GlobalSet(_), Inst::GlobalSet(global, input)) => {
-                cover.fields.push(global_offset(global));
+                cover.fields.push(offset_of(global));
                 children(&[input], cover)
             }
             _ => None,

@@ -76,10 +76,9 @@ impl Word {
 
 /// The words of an opcode, in order.
 pub fn words(shape: &Shape, places: &[Place]) -> Vec<Word> {
-    let operands = shape.operands.iter().zip(places).enumerate();
-    let carried = operands.filter_map(|(index, (operand, place))| match place {
+    let operands = shape.operands.iter().zip(places);
+    let carried = operands.filter_map(|(operand, place)| match place {
         Place::Register(_) => None,
-        _ if index == 0 && is_implied_output(shape) => None,
         Place::Slot => Some(Word::Field(Field::Slot)),
         Place::Immediate => operand.immediate.map(|how| Word::Immediate(how, operand.ty)),
     });
@@ -94,11 +93,6 @@ pub fn length(words: &[Word]) -> usize {
 /// The index of an opcode's label among its words, or 0 if it has none.
 pub fn label_index(words: &[Word]) -> usize {
     words.iter().position(|&word| word == Word::Field(Field::Label)).unwrap_or(0)
-}
-
-/// A return finds the slot for its result in the call.
-fn is_implied_output(shape: &Shape) -> bool {
-    matches!(shape.action, Action::Control(control) if control.returns_value())
 }
 
 fn rust(ty: Type) -> &'static str {
@@ -116,10 +110,9 @@ pub fn handler(family: Family, shape: &Shape, places: &[Place], dialect: &dyn Di
     let words = words(shape, places);
     let mut expressions = (words.iter().enumerate())
         .map(|(index, &word)| dialect.word(index, length(&words[..index]), word));
-    let operand_words = (places.iter().enumerate())
-        .map(|(index, place)| match place {
+    let operand_words = (places.iter())
+        .map(|place| match place {
             Place::Register(_) => String::new(),
-            _ if index == 0 && is_implied_output(shape) => String::new(),
             _ => expressions.next().expect("the operand has a word"),
         })
         .collect();
@@ -362,7 +355,7 @@ impl Writer<'_> {
             Return => self.follow("s.ret()", &[Resume]),
             ReturnInteger | ReturnF32 | ReturnF64 | ReturnV128 => {
                 let value = self.input();
-                if self.places[0] != Place::Slot {
+                if self.family != Family::Portable {
                     self.output(0, &value);
                 }
                 self.follow(&format!("s.ret_value({value})"), &[Resume]);

@@ -75,7 +75,8 @@ impl Dominators {
 fn depth_first(function: &Function) -> (Vec<Vertex>, IndexVec<Block, u32>) {
     let mut number = index_vec![NONE; function.blocks.len()];
     let mut vertices = Vec::with_capacity(function.blocks.len());
-    let mut pending = vec![(Block::ENTRY, 0)];
+    let mut pending = Vec::with_capacity(function.blocks.len());
+    pending.push((Block::ENTRY, 0));
     while let Some((block, parent)) = pending.pop() {
         if number[block] == NONE {
             let own = vertices.len() as u32;

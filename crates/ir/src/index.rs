@@ -7,6 +7,7 @@ macro_rules! indices {
         index_vec::define_index_type! {
             $(#[$doc])*
             pub struct $name = u32;
+            DEFAULT = $name::from_raw_unchecked(0);
             DEBUG_FORMAT = $format;
             DISPLAY_FORMAT = $format;
             DISABLE_MAX_INDEX_CHECK = cfg!(not(debug_assertions));

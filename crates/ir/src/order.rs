@@ -67,7 +67,8 @@ impl Function {
         let mut forward = index_vec![0; self.blocks.len()];
         let mut open = index_vec![false; self.blocks.len()];
         let mut closes_cycle = vec![false; self.edges.len()];
-        let mut path = vec![(Block::ENTRY, self.blocks[Block::ENTRY].edges.range())];
+        let mut path = Vec::with_capacity(self.blocks.len());
+        path.push((Block::ENTRY, self.blocks[Block::ENTRY].edges.range()));
         while let Some((block, edges)) = path.last_mut() {
             let Some(edge) = edges.next() else {
                 open[*block] = false;

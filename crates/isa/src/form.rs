@@ -68,15 +68,17 @@ pub struct Form {
 
 impl Form {
     /// The opcode for operands in these places, if the form has one.
-    #[inline]
-    pub fn opcode(&self, places: &[Place]) -> Option<u32> {
-        let mut index = 0;
-        for (operand, (&place, choices)) in (0..).zip(places.iter().zip(self.places)) {
-            if self.tied != Some(operand) {
-                index = index * choices.count() + choices.index_of(place)?;
-            } else if place != places[0] {
-                return None;
+    #[inline(always)]
+    pub fn opcode(&self, places: impl IntoIterator<Item = Place>) -> Option<u32> {
+        let (mut index, mut first) = (0, Place::Slot);
+        for (operand, (place, choices)) in (0..).zip(places.into_iter().zip(&self.places)) {
+            if operand == 0 {
+                first = place;
+            } else if self.tied == Some(operand) {
+                (place == first).then_some(())?;
+                continue;
             }
+            index = index * choices.count() + choices.index_of(place)?;
         }
         Some(self.first_opcode + index)
     }

@@ -14,7 +14,7 @@ mod tree;
 
 pub use control::Control;
 pub use form::{Form, MAX_OPERANDS, Place, Places};
-pub use set::{InstructionSet, Kind, Root};
+pub use set::{Candidate, Clue, InstructionSet, Kind, Root};
 pub use shape::{Action, Class, Field, Immediate, Operand, Shape};
 pub use tree::Node;
 

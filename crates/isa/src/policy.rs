@@ -32,9 +32,8 @@ pub(crate) fn forms(family: Family, action: &Action, operands: &[Operand]) -> Ve
 
 fn of_control(mut form: Form, control: Control) -> Form {
     if control.returns_value() {
-        // Without registers the output stands for nothing, but it needs a place.
-        let registers = form.places[0].registers.min(1);
-        form.places[0] = Places { registers, slot: registers == 0, immediate: false };
+        // Where there are no registers, this one stands for nothing.
+        form.places[0] = Places { registers: 1, slot: false, immediate: false };
     }
     form
 }

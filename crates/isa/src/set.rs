@@ -50,11 +50,45 @@ impl Root {
     }
 }
 
+/// A tree that may cover an instruction.
+#[derive(Clone, Copy, Debug)]
+pub struct Candidate {
+    /// Its shape.
+    pub kind: Kind,
+    /// What one of the instruction's operands must look like, unless any will do.
+    pub clue: Option<Clue>,
+}
+
+/// The first node of an operand, in a form that is quick to compare.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Clue(u16);
+
+impl Clue {
+    /// The operand is a constant.
+    pub const CONSTANT: Self = Self(u16::MAX);
+
+    /// The operand starts with `node`.
+    #[inline]
+    pub fn of(node: Node) -> Self {
+        Self(Root::Value(node).index() as u16)
+    }
+
+    /// What the first operand of `nodes[0]` that is more than an input must look like.
+    fn within(nodes: &[Node]) -> Option<Self> {
+        nodes.iter().skip(1).find_map(|&node| match node {
+            Any | Node::Keep => None,
+            Is(_) | Node::Imm => Some(Self::CONSTANT),
+            Node::Stored(load) => Some(Self::of(Node::Load(load))),
+            node => Some(Self::of(node)),
+        })
+    }
+}
+
 /// All the instructions of one family.
 pub struct InstructionSet {
     family: Family,
     shapes: Vec<Shape>,
-    by_root: Vec<Vec<Kind>>,
+    by_root: Vec<Vec<Candidate>>,
     opcodes: u32,
 }
 
@@ -89,7 +123,7 @@ impl InstructionSet {
 
     /// The trees that may cover an instruction, the best first.
     #[inline]
-    pub fn candidates(&self, root: Root) -> &[Kind] {
+    pub fn candidates(&self, root: Root) -> &[Candidate] {
         &self.by_root[root.index()]
     }
 
@@ -133,7 +167,7 @@ impl InstructionSet {
     fn find(&self, nodes: &[Node]) -> Option<Kind> {
         let is_it =
             |kind: &Kind| matches!(&self.shape(*kind).action, Action::Tree(t) if t == nodes);
-        self.candidates(root_of(nodes)).iter().copied().find(is_it)
+        self.candidates(root_of(nodes)).iter().map(|candidate| candidate.kind).find(is_it)
     }
 
     fn add_tree(&mut self, nodes: Vec<Node>) {
@@ -179,10 +213,11 @@ impl InstructionSet {
     fn index(&mut self, kind: Kind, nodes: &[Node]) {
         let candidates = &mut self.by_root[root_of(nodes).index()];
         let place = candidates.partition_point(|other| {
-            matches!(&self.shapes[usize::from(other.0)].action,
+            matches!(&self.shapes[usize::from(other.kind.0)].action,
                 Action::Tree(other) if merit(other) >= merit(nodes))
         });
-        candidates.insert(place, kind);
+        let root = nodes.iter().position(|node| !matches!(node, If | Node::Keep)).unwrap_or(0);
+        candidates.insert(place, Candidate { kind, clue: Clue::within(&nodes[root..]) });
     }
 }
 

@@ -27,9 +27,9 @@ pub struct Shape {
 
 impl Shape {
     /// The opcode for operands in these places, if there is one.
-    #[inline]
-    pub fn opcode(&self, places: &[Place]) -> Option<u32> {
-        self.forms.iter().find_map(|form| form.opcode(places))
+    #[inline(always)]
+    pub fn opcode(&self, places: impl Iterator<Item = Place> + Clone) -> Option<u32> {
+        self.forms.iter().find_map(|form| form.opcode(places.clone()))
     }
 
     /// Whether its first operand is an output.

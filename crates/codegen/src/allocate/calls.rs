@@ -1,9 +1,9 @@
 //! Parameters, calls, requests and returns.
 
-use phiber_ir::{Block, Callee, Inst, Position, Service, Terminator, Type, Value};
+use phiber_ir::{Callee, Inst, Position, Service, Terminator, Type, Value};
 use phiber_isa::{Class, Control, Places};
 
-use super::{Allocator, Arrangement, Register};
+use super::{Allocator, Register};
 use crate::convention::{from_caller, slots_for};
 use crate::emit::Move;
 use crate::select::{self, Step};
@@ -33,16 +33,15 @@ impl Allocator<'_> {
         // Moves are ordered slot by slot, which a vector that overlaps two others would defeat.
         let can_stay = !passed.clone().any(|types| types.contains(&Type::V128));
 
-        let places: Vec<_> = passing(family, &self.signature.params).collect();
-        for value in self.function.blocks[Block::ENTRY].body.values() {
-            let Inst::Param(number) = self.function.nodes[value].inst else { continue };
-            match places[number as usize] {
-                _ if !self.lives.of[value].is_used() => {}
+        let mut places = (0..).zip(passing(family, &self.signature.params));
+        for (number, value) in select::parameters(self.function) {
+            match places.find(|&(index, _)| index == number).expect("it has this parameter").1 {
+                _ if !self.lives.of[value].is_used => {}
                 (ty, Location::Register(number)) => {
                     self.occupy(Register::new(Class::of(ty), number), value, true);
                 }
                 (_, Location::Frame(FrameRef::Slot(slot))) if can_stay => {
-                    self.homes[self.lives.of[value].web].slot = Some(slot);
+                    self.homes[self.lives.web(value)].slot = Some(slot);
                 }
                 (ty, from) => {
                     let to = self.slot_of(value);
@@ -113,7 +112,7 @@ impl Allocator<'_> {
 
         let mut results = select::results(self.function, call).peekable();
         let first = results.next_if(|&(number, _)| number == 0 && !self.is_native());
-        let first = first.map(|(_, value)| value).filter(|&value| self.lives.of[value].is_used());
+        let first = first.map(|(_, value)| value).filter(|&value| self.lives.of[value].is_used);
         let unused = Location::Frame(FrameRef::Outgoing(family.header_slots()));
         let result_slot = first.map_or(unused, |value| self.slot_of(value));
         let Location::Frame(result_word) = result_slot else {
@@ -175,14 +174,14 @@ impl Allocator<'_> {
             Callee::Service(_) => unreachable!("a service is a request"),
         }
 
-        self.registers = Arrangement::EMPTY;
+        self.registers.clear();
         if let Some(value) = first.filter(|&value| self.all_of(self.class_of(value)) != 0) {
             self.occupy(Register::new(self.class_of(value), 0), value, false);
         }
         let mut places = outgoing(&signature.results).enumerate();
         for (number, value) in results {
             match places.find(|&(index, _)| index == number as usize).map(|(_, place)| place) {
-                _ if !self.lives.of[value].is_used() => {}
+                _ if !self.lives.of[value].is_used => {}
                 Some((ty, Location::Register(number))) => {
                     self.occupy(Register::new(Class::of(ty), number), value, true);
                 }
@@ -234,7 +233,7 @@ impl Allocator<'_> {
         self.release(inputs);
         let mut places = Vec::new();
         for (number, value) in
-            results.filter(|&(_, value)| self.lives.of[value].is_used()).collect::<Vec<_>>()
+            results.filter(|&(_, value)| self.lives.of[value].is_used).collect::<Vec<_>>()
         {
             let ty = self.function.type_of(value);
             // Finding a register may store another value, which must not be one of these.
@@ -276,8 +275,8 @@ impl Allocator<'_> {
         }
         match passing(self.target.family, &self.signature.results).next() {
             Some((ty, slot)) => {
-                let to = if self.all_of(Class::of(ty)) == 0 { slot } else { Location::Register(0) };
-                self.emitter.control(Control::returning(ty), &[to, from.unwrap_or(slot)], &[]);
+                let operands = [Location::Register(0), from.unwrap_or(slot)];
+                self.emitter.control(Control::returning(ty), &operands, &[]);
             }
             None => self.emitter.control(Control::Return, &[], &[]),
         }

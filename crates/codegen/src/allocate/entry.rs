@@ -1,5 +1,7 @@
 //! Chooses what the registers hold when a block starts.
 
+use std::cmp::Reverse;
+
 use phiber_ir::{Block, Edge, Inst, Terminator, Value};
 use phiber_isa::Class;
 
@@ -18,13 +20,11 @@ pub(super) struct Arrival {
 impl Allocator<'_> {
     /// Arranges the registers for the start of `block`.
     pub(super) fn enter(&mut self, block: Block) -> Arrangement {
-        let own = self.flow.blocks[block];
-        if own.loop_end.is_none() || own.outer != self.header {
-            // A header first sees the loop around it.
-            self.header = if own.loop_end.is_some() { own.outer } else { own.header };
-            self.pinned = self.header.map_or(0, |header| self.pins[header]);
-        }
-        self.registers = Arrangement::EMPTY;
+        let own = &self.flow.blocks[block];
+        // A header first sees the loop around it.
+        self.header = if own.loop_end.is_some() { own.outer } else { own.header };
+        self.pinned = self.header.map_or(0, |header| self.pins[header]);
+        self.registers.clear();
         if block == Block::ENTRY {
             self.receive_parameters();
         } else if self.all_of(Class::Integer) != 0 {
@@ -65,8 +65,10 @@ impl Allocator<'_> {
             }
         }
         // Of equals, the last is the one that falls through.
-        self.arrivals.reverse();
-        self.arrivals.sort_by(|a, b| b.frequency.total_cmp(&a.frequency));
+        if self.arrivals.len() > 1 {
+            self.arrivals
+                .sort_unstable_by_key(|it| Reverse((it.frequency.to_bits(), it.edge.number)));
+        }
     }
 
     fn registers_on(&self, arrival: Arrival) -> &Arrangement {
@@ -110,7 +112,7 @@ impl Allocator<'_> {
     fn arrives_dirty(&self, value: Value) -> bool {
         self.arrivals.iter().any(|&arrival| {
             let (input, registers) = (self.value_on(arrival, value), self.registers_on(arrival));
-            self.lives.of[input].web != self.lives.of[value].web
+            self.lives.web(input) != self.lives.web(value)
                 || registers.find(input).is_some_and(|register| register.is_in(registers.dirty))
         })
     }
@@ -126,7 +128,7 @@ impl Allocator<'_> {
         let lives = &self.lives;
         let mut unplaced = std::mem::take(&mut self.candidates);
         unplaced.clear();
-        unplaced.extend(phis.filter(|&phi| lives.of[phi].is_used()).map(|phi| (phi, 0.0)));
+        unplaced.extend(phis.filter(|&phi| lives.of[phi].is_used).map(|phi| (phi, 0.0)));
         unplaced.retain(|&(phi, _)| match self.pin_of(phi) {
             _ if self.sleeps_through_call(phi) => false,
             Some(pin) if !pin.is_in(self.registers.used) && self.share_in_registers(phi) > 0.2 => {
@@ -178,7 +180,7 @@ impl Allocator<'_> {
     fn share_in_registers(&self, phi: Value) -> f32 {
         self.share(|arrival| {
             let input = self.value_on(arrival, phi);
-            self.lives.of[input].hull.end == 0 || self.registers_on(arrival).find(input).is_some()
+            self.lives.of[input].is_constant() || self.registers_on(arrival).find(input).is_some()
         })
     }
 
@@ -193,7 +195,7 @@ impl Allocator<'_> {
         candidates.clear();
         candidates
             .extend(used.take_while(|entry| entry.0 == header).map(|entry| (entry.1, entry.2)));
-        candidates.retain(|&(value, weight)| weight > reloading && self.lives.of[value].is_used());
+        candidates.retain(|&(_, weight)| weight > reloading);
         candidates.sort_by(|a, b| b.1.total_cmp(&a.1));
 
         let arrival = self.arrivals[0];
@@ -235,7 +237,7 @@ impl Allocator<'_> {
                 let is_dirty =
                     self.is_defined_here(value) || is_undisturbed && self.arrives_dirty(value);
                 self.registers.put(register, value, is_dirty);
-                self.homes[self.lives.of[value].web].preferred = Some(register);
+                self.homes[self.lives.web(value)].preferred = Some(register);
             }
             self.pins[header] |= placed.used;
 

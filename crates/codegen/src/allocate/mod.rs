@@ -24,6 +24,7 @@ use crate::emit::{Emitter, Move};
 use crate::flow::Flow;
 use crate::liveness::Lives;
 use crate::select::{Steps, Work};
+use crate::webs::Webs;
 use crate::{FrameRef, Instruction, Item, Label, Location, Need, Target, Word};
 
 /// A block's code, without the edges that leave it.
@@ -56,6 +57,7 @@ pub(crate) struct Allocator<'a> {
     pub lives: Lives,
     pub emitter: Emitter,
     pub blocks: IndexVec<Block, BlockCode>,
+    webs: Webs,
     signature: &'a Signature,
     homes: IndexVec<Value, Home>,
     registers: Arrangement,
@@ -94,6 +96,7 @@ pub(crate) fn run<'a>(
     steps: &'a Steps,
     flow: &'a Flow,
     lives: Lives,
+    webs: Webs,
 ) -> Allocator<'a> {
     let mut allocator = Allocator {
         target,
@@ -101,6 +104,7 @@ pub(crate) fn run<'a>(
         steps,
         flow,
         lives,
+        webs,
         emitter: Emitter::new(target.set(), function.blocks.len(), steps.list.len()),
         blocks: IndexVec::with_capacity(function.blocks.len()),
         signature: target.module.signature_of(id),
@@ -112,8 +116,8 @@ pub(crate) fn run<'a>(
         pins: index_vec![0; function.blocks.len()],
         now: 0,
         block_end: 0,
-        moves: Vec::new(),
-        ordered: Vec::new(),
+        moves: Vec::with_capacity(16),
+        ordered: Vec::with_capacity(16),
         arrivals: Vec::new(),
         candidates: Vec::new(),
     };
@@ -215,8 +219,8 @@ impl Allocator<'_> {
     pub fn live_at(&self, block: Block) -> Vec<(Value, Type, Location)> {
         let time = 2 * self.steps.of_block[block].start + 1;
         let live = self.function.nodes.indices().filter(|&value| self.lives.is_live(value, time));
-        let located = live.filter(|&value| self.lives.of[value].is_used()).filter_map(|value| {
-            let slot = self.homes[self.lives.of[value].web].slot.map(FrameRef::Slot);
+        let located = live.filter(|&value| self.lives.of[value].is_used).filter_map(|value| {
+            let slot = self.homes[self.lives.web(value)].slot.map(FrameRef::Slot);
             let register = self.blocks[block].entry.find(value).map(Register::location);
             Some((value, self.function.type_of(value), register.or(slot.map(Location::Frame))?))
         });
@@ -228,9 +232,11 @@ impl Allocator<'_> {
     }
 
     /// The slot that a value shares with the rest of its web.
+    #[inline]
     pub fn slot_of(&mut self, value: Value) -> Location {
-        let web = self.lives.of[value].web;
-        let new = || self.emitter.slot(self.function.type_of(value), self.lives.of[web].web_hull);
+        let web = self.lives.web(value);
+        let new =
+            || self.emitter.slot(self.function.type_of(value), self.webs.hull(&self.lives, web));
         Location::Frame(FrameRef::Slot(*self.homes[web].slot.get_or_insert_with(new)))
     }
 
@@ -265,6 +271,9 @@ impl Allocator<'_> {
 
     /// Does the moves that have been gathered, as if all at once.
     fn flush_moves(&mut self) {
+        if self.moves.is_empty() {
+            return;
+        }
         self.emitter.order(&mut self.moves, &mut self.ordered);
         self.emitter.sequence(&self.ordered, None);
         self.ordered.clear();

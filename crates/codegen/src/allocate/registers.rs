@@ -7,7 +7,7 @@ use super::Allocator;
 use crate::Location;
 use crate::emit::Move;
 
-/// A register of either class: the integer ones are 0 to 15, the others 16 to 31. Sets of
+/// A register of either class: the integer ones are 0 to 9, the others 10 to 19. Sets of
 /// registers are masks with those bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Register(u8);
@@ -15,13 +15,13 @@ pub(crate) struct Register(u8);
 impl Register {
     #[inline]
     pub fn new(class: Class, number: u8) -> Self {
-        Self(16 * class as u8 + number)
+        Self(10 * class as u8 + number)
     }
 
     /// The registers of a class with numbers below `count`.
     #[inline]
     pub fn below(class: Class, count: u8) -> u32 {
-        ((1 << count.min(16)) - 1) << (16 * class as u32)
+        ((1 << count.min(10)) - 1) << (10 * class as u32)
     }
 
     #[inline]
@@ -51,26 +51,26 @@ impl Register {
 
     #[inline]
     pub fn location(self) -> Location {
-        Location::Register(self.0 % 16)
+        Location::Register(if self.0 < 10 { self.0 } else { self.0 - 10 })
     }
 }
 
 /// What the registers hold. A live value that is in none is in its slot.
 #[derive(Clone, Copy)]
 pub(crate) struct Arrangement {
-    values: [Value; 32],
+    values: [Value; 20],
     pub used: u32,
     /// The registers whose values are not in their slots as well.
     pub dirty: u32,
 }
 
 impl Arrangement {
-    pub const EMPTY: Self = Self { values: [Value::from_raw_unchecked(0); 32], used: 0, dirty: 0 };
+    pub const EMPTY: Self = Self { values: [Value::from_raw_unchecked(0); 20], used: 0, dirty: 0 };
 
     /// The value in a register that is used.
     #[inline]
     pub fn value(&self, register: Register) -> Value {
-        self.values[usize::from(register.0 % 32)]
+        self.values[usize::from(register.0)]
     }
 
     #[inline]
@@ -85,9 +85,14 @@ impl Arrangement {
 
     #[inline]
     pub fn put(&mut self, register: Register, value: Value, is_dirty: bool) {
-        self.values[usize::from(register.0 % 32)] = value;
+        self.values[usize::from(register.0)] = value;
         self.used |= register.bit();
         self.dirty = self.dirty & !register.bit() | u32::from(is_dirty) << register.0;
+    }
+
+    #[inline]
+    pub fn clear(&mut self) {
+        (self.used, self.dirty) = (0, 0);
     }
 
     #[inline]
@@ -150,10 +155,13 @@ impl Allocator<'_> {
     /// The register in which the current loop's header expects a value's web.
     #[inline]
     pub(super) fn pin_of(&self, value: Value) -> Option<Register> {
-        let web = self.lives.of[value].web;
+        if self.pinned == 0 {
+            return None;
+        }
+        let web = self.lives.web(value);
         let register = self.homes[web].preferred.filter(|register| register.is_in(self.pinned))?;
         let expected = self.blocks.get(self.header?).map_or(&self.header_entry, |code| &code.entry);
-        (self.lives.of[expected.value(register)].web == web).then_some(register)
+        (self.lives.web(expected.value(register)) == web).then_some(register)
     }
 
     /// The register that a value would best be made in.
@@ -161,7 +169,7 @@ impl Allocator<'_> {
     pub(super) fn wish_of(&self, value: Value) -> Option<Register> {
         let life = &self.lives.of[value];
         let for_call = || life.hint.map(|number| Register::new(self.class_of(value), number));
-        let of_web = self.homes[life.web].preferred;
+        let of_web = life.web.and_then(|web| self.homes[web].preferred);
         self.pin_of(value).or_else(|| for_call().or(of_web).filter(|wish| !wish.is_in(self.pinned)))
     }
 
@@ -239,10 +247,10 @@ impl Allocator<'_> {
         let Some(register) = register else { return self.slot_of(value) };
         self.registers.free(register);
         let life = &self.lives.of[value];
-        if life.is_in_web {
-            self.homes[life.web].preferred.get_or_insert(register);
+        if let Some(web) = life.web {
+            self.homes[web].preferred.get_or_insert(register);
         }
-        if life.is_used() {
+        if life.is_used {
             self.occupy(register, value, true);
         }
         register.location()
@@ -253,8 +261,8 @@ impl Allocator<'_> {
         let wished = self.wish_of(value).filter(|wish| wish.is_in(free));
         // The low registers are kept for arguments, and the pinned ones for their own values.
         let best =
-            [free & reuse, free & !self.pinned, free].into_iter().find_map(Register::highest);
-        wished.or(best).unwrap_or_else(|| {
+            || [free & reuse, free & !self.pinned, free].into_iter().find_map(Register::highest);
+        wished.or_else(best).unwrap_or_else(|| {
             let (victim, _) = self.victim(choices).expect("no step reads every register");
             self.store(victim);
             victim
@@ -269,14 +277,14 @@ impl Allocator<'_> {
             return Some(pin);
         }
         let class = self.class_of(value);
-        let usable = choices & Register::below(class, life.register_limit);
+        let usable = choices & Register::below(class, life.register_limit.unwrap_or(u8::MAX));
         let unpinned_clean = self.registers.used & !self.registers.dirty & !self.pinned;
         let accumulator = Register::new(class, 0).bit();
         if life.hull.end <= self.now + 3 {
             // The very next step frees the register again, so even a pinned one will do.
             return Register::lowest(usable & (free | unpinned_clean));
         }
-        if life.crosses_call || life.is_in_web {
+        if life.crosses_call || life.web.is_some() {
             return None;
         }
         let spare = usable & (free | unpinned_clean) & !self.pinned;

@@ -1,12 +1,12 @@
 //! Places the operands of a tree, and moves those that are not where it has an opcode for them.
 
 use phiber_ir::Value;
-use phiber_isa::{Class, Field, Immediate, Kind, MAX_OPERANDS, Place, Shape};
+use phiber_isa::{Class, Immediate, Kind, MAX_OPERANDS, Place, Shape};
 
 use super::{Allocator, Register};
 use crate::emit::{Move, place_of};
 use crate::select::Step;
-use crate::{Instruction, Label, Location, Word};
+use crate::{Instruction, Location, Word};
 
 impl Allocator<'_> {
     /// Makes the instruction for a tree, which may have become its mirror image. A branch's label
@@ -52,18 +52,14 @@ impl Allocator<'_> {
             operands[0] = self.define(output, shape.forms[0].places[0], reuse, avoid);
         }
 
-        let opcode = self.emitter.opcode(kind, operands).unwrap_or_else(|| {
-            self.tie(shape, operands);
-            self.emitter.opcode(kind, operands).expect("the first form takes anything, once tied")
-        });
-        let mut numbers = numbers.into_iter();
-        let mut fields = [Word::Label(Label(0)); 3];
-        for (word, _) in fields.iter_mut().zip(&shape.fields).filter(|(_, f)| **f == Field::Number)
-        {
-            *word = Word::Number(numbers.next().unwrap_or_default());
-        }
-        let instruction =
-            self.emitter.encode(kind, opcode, operands, &fields[..shape.fields.len()]);
+        // A label follows the numbers, and is set later.
+        let fields = &[numbers[0], numbers[1], 0].map(Word::Number)[..shape.fields.len()];
+        let instruction = loop {
+            match self.emitter.encode(shape, operands, fields) {
+                Some(instruction) => break instruction,
+                None => self.tie(shape, operands),
+            }
+        };
         (kind, Instruction { site: shape.traps.then_some(step.position), ..instruction })
     }
 
@@ -116,6 +112,7 @@ impl Allocator<'_> {
     /// Copies the input that the first form ties to the output into the output's place.
     fn tie(&mut self, shape: &Shape, operands: &mut [Location]) {
         let tied = usize::from(shape.forms[0].tied.expect("all else has been placed"));
+        assert_ne!(operands[tied], operands[0], "the first form takes anything, once tied");
         let class = Class::of(shape.operands[0].ty);
         for other in (1..operands.len()).filter(|&other| other != tied) {
             let ty = shape.operands[other].ty;

@@ -123,7 +123,11 @@ fn place(
         length: code.len() as u32,
         entry: start,
         frame: Frame::default(),
-        sites: Sites { positions: compiled.positions, landings: compiled.landings },
+        sites: Sites {
+            positions: compiled.positions,
+            landings: compiled.landings,
+            ..Sites::default()
+        },
         compiled: Some(CompiledFrame { bytes: compiled.frame_bytes, traps: compiled.traps }),
         _owned: Box::new(links.requests),
     };

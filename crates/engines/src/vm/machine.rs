@@ -217,7 +217,11 @@ impl VmMachine {
         let caller = self.vm.registers.sp + super::frames::RETURN_ADDRESS_BYTES;
         // SAFETY: under the stub's own place on the stack is where it would return to.
         let return_address = unsafe { *super::pointer::<u64>(caller) };
-        let callee = executable.translations().lock().linker.callee(return_address);
+        let callee = executable
+            .translations()
+            .find(return_address)
+            .and_then(|code| code.callee(return_address));
+        let callee = callee.expect("only a call that was not linked reaches the stub");
         // A trap belongs to the caller.
         let entry = executable.translate(callee).inspect_err(|_| self.vm.registers.sp = caller)?;
         executable.translations().lock().linker.link(return_address, entry as u64);

@@ -6,10 +6,10 @@
 use std::sync::atomic::AtomicUsize;
 
 use phiber_codegen::{Instruction, Item, Label, Lowered, Word};
-use phiber_handlers::processor::{self, Relocation};
+use phiber_handlers::processor;
 use phiber_handlers::stencils::{self, Hole, Stencil};
 use phiber_ir::{FunctionId, Trap};
-use rustc_hash::FxHashMap;
+use phiber_isa::{Control, Family, InstructionSet};
 
 use super::address;
 use super::code_memory::CodeMemory;
@@ -28,16 +28,6 @@ pub(super) struct Linker {
     is_replaceable: bool,
     /// The stencils' constants, and the stub that unlinked calls go to.
     prelude: Option<(u64, Translation)>,
-    /// The calls that go to the stub, by their return addresses.
-    unlinked: FxHashMap<u64, Unlinked>,
-}
-
-/// The hole of a call. It is in the four bytes before the return address.
-#[derive(Clone, Copy)]
-struct Unlinked {
-    callee: FunctionId,
-    relocation: Relocation,
-    addend: i8,
 }
 
 /// What a hole refers to, if that has no address yet.
@@ -88,13 +78,13 @@ impl Linker {
             code: Vec::with_capacity(10 * lowered.items.len()),
             literals: Vec::new(),
             later: Vec::with_capacity(lowered.targeted.len()),
-            unlinked: &mut self.unlinked,
+            unlinked: Vec::new(),
         };
         if self.is_replaceable && function.is_some() {
             processor::pad(&mut copier.code, 8);
         }
         let mut labels = vec![0; lowered.targeted.len()];
-        let mut sites = Sites::default();
+        let mut sites = Sites::with_capacity(lowered.items.len());
         let mut tables = Vec::new();
         for item in &lowered.items {
             sites.note(item, copier.code.len());
@@ -115,6 +105,7 @@ impl Linker {
                 copier.code.extend(labels[entry.0 as usize].wrapping_sub(start).to_le_bytes());
             }
         }
+        sites.unlinked = copier.unlinked.as_slice().into();
         let (code, requests) = copier.finish(&labels);
         let start = self.memory.append(&code)?;
         Ok(Translation {
@@ -132,9 +123,7 @@ impl Linker {
     /// Makes the replaceable function at `entry` go straight on to `new`.
     #[cfg(jit)]
     pub fn redirect(&mut self, entry: u64, new: u64) {
-        let set = phiber_isa::InstructionSet::of(phiber_isa::Family::Native);
-        let jump =
-            Stencil::of(set.shape(phiber_isa::Control::Jump).opcode(&[]).expect("there is a jump"));
+        let jump = stencil_of(Control::Jump);
         let mut code = Vec::new();
         jump.copy_to(&mut code);
         for Hole { offset, relocation, addend, .. } in jump.holes() {
@@ -147,17 +136,24 @@ impl Linker {
         self.memory.rewrite(entry, |start| start[..code.len()].copy_from_slice(&code));
     }
 
-    /// The function that the call with this return address is meant for.
-    pub fn callee(&self, return_address: u64) -> FunctionId {
-        self.unlinked[&return_address].callee
-    }
-
-    /// Makes that call go to `entry`. It stays listed, as another thread may be in the stub too.
+    /// Makes the call with this return address go to `entry`.
     pub fn link(&mut self, return_address: u64, entry: u64) {
-        let Unlinked { relocation, addend, .. } = self.unlinked[&return_address];
-        let (hole, value) = (return_address - 4, entry.wrapping_add_signed(addend.into()));
-        self.memory.rewrite(hole, |code| relocation.apply(code, hole, value));
+        let (_, hole) = call_stencil();
+        let (place, value) = (return_address - 4, entry.wrapping_add_signed(hole.addend.into()));
+        self.memory.rewrite(place, |code| hole.relocation.apply(code, place, value));
     }
+}
+
+/// The stencil of an instruction without operands.
+fn stencil_of(control: Control) -> Stencil {
+    let opcode = InstructionSet::of(Family::Native).shape(control).opcode([].into_iter());
+    Stencil::of(opcode.expect("native code has this instruction"))
+}
+
+/// A direct call, and its hole, which is in its last four bytes.
+fn call_stencil() -> (Stencil, Hole) {
+    let stencil = stencil_of(Control::NativeCall);
+    (stencil, stencil.holes().next().expect("a call has a hole for its callee"))
 }
 
 /// The code of one function while it grows.
@@ -174,7 +170,7 @@ struct Copier<'a> {
     /// The wide constants, which will follow the code.
     literals: Vec<u8>,
     later: Vec<(Hole, Later)>,
-    unlinked: &'a mut FxHashMap<u64, Unlinked>,
+    unlinked: Vec<(u32, FunctionId)>,
 }
 
 impl Copier<'_> {
@@ -251,8 +247,7 @@ impl Copier<'_> {
         stencil.copy_to(&mut self.code);
         self.fill(hole, known.unwrap_or(self.stub));
         if known.is_none() {
-            let call = Unlinked { callee, relocation: hole.relocation, addend: hole.addend as i8 };
-            self.unlinked.insert(self.here(), call);
+            self.unlinked.push((self.code.len() as u32, callee));
         }
     }
 

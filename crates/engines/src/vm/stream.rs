@@ -39,7 +39,7 @@ pub(super) fn encode(
 ) -> Result<Translation, Trap> {
     let requests = Request::all_of(function, code);
     let mut stream = Vec::with_capacity(technique.word() * code.items.len() + 6 * code.words.len());
-    let mut sites = Sites::default();
+    let mut sites = Sites::with_capacity(code.items.len());
     let mut labels = vec![0; code.targeted.len()];
     // Where a distance to a label goes, and where it is measured from.
     let mut distances: Vec<(usize, usize, Label)> = Vec::with_capacity(code.targeted.len());

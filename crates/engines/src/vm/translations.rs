@@ -63,9 +63,15 @@ pub(super) struct Sites {
     pub positions: Vec<(u32, Position)>,
     /// The calls that catch exceptions, each with its handler. Cranelift names a call by its end.
     pub landings: Vec<(u32, u32)>,
+    /// The ends of the native calls that went to the stub at first, each with its callee.
+    pub unlinked: Box<[(u32, FunctionId)]>,
 }
 
 impl Sites {
+    pub fn with_capacity(items: usize) -> Self {
+        Self { positions: Vec::with_capacity(items / 2), ..Self::default() }
+    }
+
     /// Notes what an item that is encoded at `offset` tells. A handler is a label's number so far.
     #[inline]
     pub fn note(&mut self, item: &Item, offset: usize) {
@@ -85,7 +91,8 @@ impl Sites {
         for (_, handler) in &mut self.landings {
             *handler = labels[*handler as usize];
         }
-        self.positions.shrink_to_fit();
+        // Shrinking in place would leave a gap that is too small to be of use.
+        self.positions = self.positions.clone();
         self
     }
 }
@@ -106,6 +113,13 @@ impl Translation {
 
     pub fn position(&self, address: u64) -> Position {
         self.site(address).map(|(_, position)| position).unwrap_or_default()
+    }
+
+    /// The function that the native call before `address` is meant for.
+    #[cfg(copying)]
+    pub fn callee(&self, address: u64) -> Option<FunctionId> {
+        let (calls, end) = (&self.sites.unlinked, (address - self.start) as u32);
+        calls.binary_search_by_key(&end, |&(end, _)| end).ok().map(|index| calls[index].1)
     }
 
     /// Why the instruction before `address` has faulted.

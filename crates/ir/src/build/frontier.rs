@@ -8,6 +8,7 @@
 use crate::{Block, Dominators, Function, IndexVec, index_vec};
 
 const ABSENT: u32 = u32::MAX;
+const SHORT: usize = 24;
 
 pub(super) struct Frontiers<'a> {
     dominators: &'a Dominators,
@@ -41,7 +42,7 @@ impl<'a> Frontiers<'a> {
             minima[node] = minima[2 * node].min(minima[2 * node + 1]);
         }
         let reached = index_vec![0; function.blocks.len()];
-        let (removed, pending) = (Vec::new(), Vec::new());
+        let (removed, pending) = (Vec::new(), Vec::with_capacity(32));
         Self { dominators, targets, first, minima, removed, reached, iteration: 0, pending }
     }
 
@@ -53,6 +54,15 @@ impl<'a> Frontiers<'a> {
             let subtree = self.dominators.subtree(block);
             let leaf = |place: u32| self.targets.len() + self.first[place as usize] as usize;
             let (mut low, mut high) = (leaf(subtree.start), leaf(subtree.end));
+            if high - low <= SHORT {
+                // Looking at a few edges again for a later block is cheaper than using them up.
+                for leaf in low..high {
+                    if self.minima[leaf] < subtree.start {
+                        self.reach(leaf, &mut found);
+                    }
+                }
+                continue;
+            }
             while low < high {
                 if low % 2 == 1 {
                     self.take_below(low, subtree.start, &mut found);
@@ -78,11 +88,16 @@ impl<'a> Frontiers<'a> {
             }
             self.removed.push((leaf, self.minima[leaf]));
             self.set(leaf, ABSENT);
-            let target = self.targets[leaf - self.targets.len()];
-            if std::mem::replace(&mut self.reached[target], self.iteration) != self.iteration {
-                found(target);
-                self.pending.push(target);
-            }
+            self.reach(leaf, found);
+        }
+    }
+
+    #[inline]
+    fn reach(&mut self, leaf: usize, found: &mut impl FnMut(Block)) {
+        let target = self.targets[leaf - self.targets.len()];
+        if std::mem::replace(&mut self.reached[target], self.iteration) != self.iteration {
+            found(target);
+            self.pending.push(target);
         }
     }
 

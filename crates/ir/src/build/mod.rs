@@ -41,14 +41,14 @@ impl<'m> Builder<'m> {
         let mut builder = Self {
             module,
             function: Function::default(),
-            variables: Variables::default(),
+            variables: Variables::with_capacity(instructions),
             current: None,
             position: Position::default(),
             params: Run { start: 0, end: signature.params.len() as u32 },
         };
         builder.function.nodes.reserve(instructions + Type::ALL.len());
-        builder.function.blocks.reserve(instructions / 6);
-        builder.function.edges.reserve(instructions / 4);
+        builder.function.blocks.reserve(instructions / 4);
+        builder.function.edges.reserve(instructions / 3);
         builder.function.lists.reserve(instructions / 2);
         let entry = builder.block();
         builder.switch_to(entry);

@@ -34,6 +34,17 @@ struct State {
 }
 
 impl Variables {
+    /// Makes room for what a function of about this many instructions does.
+    pub fn with_capacity(instructions: usize) -> Self {
+        Self {
+            states: IndexVec::with_capacity(16),
+            reads: Vec::with_capacity(instructions / 3),
+            writes: Vec::with_capacity(instructions / 3),
+            accesses: index_vec![Default::default(); instructions / 4],
+            ..Self::default()
+        }
+    }
+
     pub fn declare(&mut self, ty: Type) -> Variable {
         let value = Value::new(0);
         self.states.push(State {

@@ -1,56 +1,56 @@
 //! Removes the instructions that nothing needs, copies among them.
 
 use super::fold::original;
-use crate::{Function, IndexVec, Inst, Value, index_vec};
+use crate::{Function, Inst, Value, index_vec};
 
 pub(super) fn remove(function: &mut Function) {
     // Taken out so that operands can be rewritten while the instructions are being read.
     let mut lists = std::mem::take(&mut function.lists);
-    let mut marks = Marks { needed: index_vec![false; function.nodes.len()], pending: Vec::new() };
+    let mut needed = index_vec![false; function.nodes.len()];
 
-    for block in function.blocks.indices() {
-        for value in function.blocks[block].body.values() {
-            if function.nodes[value].inst.has_effect() {
-                marks.need(value);
+    // Backwards, each use is seen before its definition, except for the inputs of phis.
+    let mut late = Vec::new();
+    for block in function.blocks.indices().rev() {
+        let mut data = function.blocks[block];
+        for operand in data.terminator.operands_mut(&mut lists) {
+            *operand = original(function, *operand);
+            needed[*operand] = true;
+        }
+        function.blocks[block].terminator = data.terminator;
+        for value in data.body.values().rev() {
+            if needed[value] || function.nodes[value].inst.has_effect() {
+                needed[value] = true;
+                visit(function, &mut lists, value, |operand| needed[operand] = true);
             }
         }
-        let mut terminator = function.blocks[block].terminator;
-        marks.need_all(function, terminator.operands_mut(&mut lists));
-        function.blocks[block].terminator = terminator;
-
-        while let Some(value) = marks.pending.pop() {
-            let mut inst = function.nodes[value].inst;
-            marks.need_all(function, inst.operands_mut(&mut lists));
-            function.nodes[value].inst = inst;
-        }
+        late.extend(data.phis.values().filter(|&phi| needed[phi]));
+    }
+    while let Some(value) = late.pop() {
+        let mut first_time = |&operand: &Value| !std::mem::replace(&mut needed[operand], true);
+        visit(function, &mut lists, value, |operand| {
+            late.extend(Some(operand).filter(&mut first_time))
+        });
     }
 
     function.lists = lists;
-    for (node, needed) in function.nodes.iter_mut().zip(marks.needed) {
+    for (node, needed) in function.nodes.iter_mut().zip(needed) {
         if !needed {
             (node.inst, node.ty) = (Inst::Nop, None);
         }
     }
 }
 
-struct Marks {
-    needed: IndexVec<Value, bool>,
-    pending: Vec<Value>,
-}
-
-impl Marks {
-    #[inline]
-    fn need(&mut self, value: Value) {
-        if !std::mem::replace(&mut self.needed[value], true) {
-            self.pending.push(value);
-        }
+/// Leads an instruction's operands past copies, and shows each to `found`.
+#[inline]
+fn visit(function: &mut Function, lists: &mut [Value], value: Value, mut found: impl FnMut(Value)) {
+    let mut inst = function.nodes[value].inst;
+    let mut has_changed = false;
+    for operand in inst.operands_mut(lists) {
+        let source = original(function, *operand);
+        has_changed |= std::mem::replace(operand, source) != source;
+        found(source);
     }
-
-    #[inline]
-    fn need_all(&mut self, function: &Function, operands: &mut [Value]) {
-        for operand in operands {
-            *operand = original(function, *operand);
-            self.need(*operand);
-        }
+    if has_changed {
+        function.nodes[value].inst = inst;
     }
 }
