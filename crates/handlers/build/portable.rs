@@ -38,7 +38,7 @@ pub fn generate() -> String {
         let signature = "<const WORD: usize>(s: &mut State) -> bool";
         let _ = writeln!(functions, "#[inline(always)] unsafe fn {name}{signature} {{\n{body}}}");
         let _ = writeln!(table, "{name}::<CALL_WORD>,");
-        // Vector arms would crowd the others' registers and the instruction cache.
+        // These arms would crowd the others' registers and the instruction cache.
         let _ = if shape.operands.iter().any(|operand| operand.ty == Type::V128) {
             writeln!(arms, "{opcode} => out_of_line(s, {opcode}),")
         } else {

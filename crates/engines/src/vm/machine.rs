@@ -202,9 +202,12 @@ impl VmMachine {
             return;
         }
         self.countdown = executable.translations().tiers.next_slice();
-        if let (Some(function), Need::Fuel(block)) = (request.function, request.need)
-            && let Some(entry) = super::tiers::sample(executable, function, block)
-        {
+        let (Some(function), Need::Fuel(block)) = (request.function, request.need) else { return };
+        let caller = (block == phiber_ir::Block::ENTRY).then(|| self.frames().nth(1)).flatten();
+        let caller = caller
+            .filter(|frame| frame.code.compiled.is_none())
+            .and_then(|frame| frame.code.function);
+        if let Some(entry) = super::tiers::sample(executable, (function, block), caller) {
             // SAFETY: the guest is stopped at the very request that the entry was made for.
             unsafe { entry.transfer(self.technique, &mut self.vm) };
         }

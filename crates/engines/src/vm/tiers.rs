@@ -4,6 +4,11 @@
 //! that is running gets a sample, and once it has enough to pay for compiling it is queued. If it is
 //! still sampled after that, an old call is in a long loop, and that loop is compiled too.
 //!
+//! Cranelift's code is only a little faster than that of `patch`, and a call from one to the other
+//! costs more than that gains. So at first a call between two functions on `patch` counts against
+//! both, which leaves loops, recursion, and what compiled code calls. Once a program has run for
+//! seconds, everything hot is compiled, and few calls cross any more.
+//!
 //! For tests, `PHIBER_TIERING=0` compiles everything at the first chance, and any other number
 //! seeds random thresholds. Both compile on the spot, so that a run can be repeated.
 
@@ -21,10 +26,15 @@ use crate::{Executable, Promotion};
 /// The units of fuel from one sample to the next, on average: some tens of microseconds.
 const SLICE: u64 = 8000;
 /// A function is compiled after this many samples, and one more for so many bytes of its code.
-const FIRST_SAMPLES: u32 = 100;
-const BYTES_PER_SAMPLE: u32 = 40;
+/// That is about four times as long as compiling it takes.
+const FIRST_SAMPLES: u32 = 400;
+const BYTES_PER_SAMPLE: u32 = 10;
+/// How many loop turns it takes to make up for a call that would cross between the engines.
+const CROSSING: u32 = 8;
+/// After this many samples a program counts as one that runs long.
+const LONG_RUN: u32 = 100_000;
 /// How much longer to wait when compiling takes time from the program itself.
-const ON_ONE_CORE: u32 = 16;
+const ON_ONE_CORE: u32 = 4;
 /// Cranelift would take many seconds over a function with more instructions than this.
 const MOST_INSTRUCTIONS: usize = 100_000;
 
@@ -44,6 +54,7 @@ struct State {
     jobs: FxHashMap<Job, Progress>,
     queue: Vec<Job>,
     has_worker: bool,
+    samples: u32,
     promotions: Vec<Promotion>,
 }
 
@@ -52,6 +63,8 @@ type Job = (FunctionId, Block);
 
 struct Progress {
     samples: u32,
+    /// How many samples were calls that compiling it would turn into crossings.
+    crossings: u32,
     threshold: u32,
     stage: Stage,
 }
@@ -100,33 +113,53 @@ impl Translations {
     }
 }
 
+impl State {
+    /// The progress of a job. The function has been translated.
+    fn progress(&mut self, translations: &Translations, job: Job) -> &mut Progress {
+        let whole = self.jobs.get(&(job.0, Block::ENTRY)).map(|whole| whole.threshold);
+        self.jobs.entry(job).or_insert_with(|| {
+            let code = || translations.find(translations.entry(job.0)? as u64 + 1);
+            let own = || translations.tiers.threshold(code().map_or(0, |code| code.length));
+            Progress {
+                samples: 0,
+                crossings: 0,
+                threshold: whole.unwrap_or_else(own),
+                stage: Stage::Counting,
+            }
+        })
+    }
+}
+
 /// Counts a sample of `function` on `patch` at `block`, and gives the code to go on in, if any.
+/// `caller` is the function on `patch` that is calling it, if that is what the sample found.
 pub(super) fn sample(
     executable: &Arc<Executable>,
-    function: FunctionId,
-    block: Block,
+    (function, block): Job,
+    caller: Option<FunctionId>,
 ) -> Option<Arc<CompiledLoop>> {
     let translations = executable.translations();
-    let tiers = &translations.tiers;
-    let mut state = tiers.lock();
-    let whole = (function, Block::ENTRY);
-    let (job, threshold) = match state.jobs.get(&whole) {
-        Some(Progress { stage: Stage::Function, threshold, .. }) => ((function, block), *threshold),
-        Some(progress) => (whole, progress.threshold),
-        None => {
-            let code = translations.find(translations.entry(function)? as u64 + 1)?;
-            (whole, tiers.threshold(code.length))
+    let mut state = translations.tiers.lock();
+    state.samples = state.samples.saturating_add(1);
+    let weighs_crossings = state.samples < LONG_RUN && FORCED.is_none();
+    if let Some(caller) = caller.filter(|&caller| caller != function && weighs_crossings) {
+        for function in [caller, function] {
+            state.progress(translations, (function, Block::ENTRY)).crossings += 1;
         }
-    };
-    let progress =
-        state.jobs.entry(job).or_insert(Progress { samples: 0, threshold, stage: Stage::Counting });
+    }
+
+    let is_compiled =
+        matches!(state.progress(translations, (function, Block::ENTRY)).stage, Stage::Function);
+    let job = (function, if is_compiled { block } else { Block::ENTRY });
+    let progress = state.progress(translations, job);
     progress.samples = progress.samples.saturating_add(1);
+    let against = if weighs_crossings { CROSSING * progress.crossings } else { 0 };
+    let worth = progress.samples.saturating_sub(against);
     match &progress.stage {
         Stage::Loop(code) => return Some(Arc::clone(code)),
-        Stage::Counting if progress.samples > threshold => {}
+        Stage::Counting if worth > progress.threshold => {}
         _ => return None,
     }
-    if FORCED.is_none() && progress.samples / ON_ONE_CORE <= threshold && !*HAS_SPARE_CORE {
+    if FORCED.is_none() && worth / ON_ONE_CORE <= progress.threshold && !*HAS_SPARE_CORE {
         return None;
     }
 
