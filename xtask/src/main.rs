@@ -7,6 +7,7 @@ mod bench;
 mod c;
 mod cache;
 mod chart;
+mod cross;
 mod csmith;
 mod expected;
 mod jobs;
@@ -50,6 +51,8 @@ enum Task {
     Csmith(csmith::Options),
     /// Build Lua and the bzip2 command with `phiber cc`, check them and report on the peepholes
     Ports(ports::Options),
+    /// Run the suites and two programs on AArch64 and 32-bit x86, under qemu-user
+    Cross(cross::Options),
     /// Record the right output of jobs, from Wasmtime or the native build
     Expect {
         /// Groups, programs or jobs
@@ -90,6 +93,7 @@ fn run(task: Task) -> Result<()> {
         Task::Scaling(options) => scaling::run(&cache, options),
         Task::Csmith(options) => csmith::run(&cache, options),
         Task::Ports(options) => ports::run(&cache, options),
+        Task::Cross(options) => cross::run(&cache, options),
         Task::Expect { jobs } => expected::derive(&cache, &jobs::select(&jobs)?),
         Task::Command { job, runner, phiber } => {
             let stage = Stage::lasting(&cache, jobs::named(&job)?)?;

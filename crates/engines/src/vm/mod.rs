@@ -11,6 +11,8 @@ mod frames;
 mod machine;
 #[cfg(copying)]
 mod macros;
+#[cfg(test)]
+mod opcode_tests;
 #[cfg(copying)]
 mod patch;
 mod perf_map;
