@@ -38,7 +38,7 @@ pub fn disassemble(image: &Image) -> impl Display {
             if instruction.opcode == Opcode::FastSwitch
                 && let Some(Branches::Switch(table)) = instruction.branches(&image.bytes, next)
             {
-                for (value, target) in table.cases {
+                for (value, target) in table.cases.iter().filter(|case| case.1 != table.default) {
                     writeln!(f, "{:>8}    $-$ {value} -> {target} $-$", "")?;
                 }
                 writeln!(f, "{:>8}    $-$ otherwise -> {} $-$", "", table.default)?;

@@ -49,10 +49,17 @@ pub(super) fn emit(program: &Program, main: Id, options: Options) -> Result<Asse
         pointed_to: Vec::new(),
         entered: program.units.iter().map(entered_labels).collect(),
     };
+    let handles_signals = program.uses(Intrinsic::Signal);
     let (mut initialised, mut zeroed) = (Vec::new(), Vec::new());
     for &id in &program.kept {
         match &program.definition(id).body {
-            Body::Procedure(procedure) => emitter.procedure(id, procedure)?,
+            Body::Procedure(procedure) => {
+                // To `signal`, 0 and 1 are not the addresses of handlers.
+                if handles_signals && id != main && emitter.here() < 2 {
+                    emitter.out.image.bytes.resize(2, 0);
+                }
+                emitter.procedure(id, procedure)?;
+            }
             Body::Object(object) if object.alignment.is_none() => emitter.object(id, object)?,
             Body::Object(object) if object.is_zero() => zeroed.push((id, object)),
             Body::Object(object) => initialised.push((id, object)),

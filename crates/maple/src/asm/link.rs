@@ -62,6 +62,10 @@ impl<'a> Program<'a> {
         self.targets[unit][symbol].expect("undefined names were reported")
     }
 
+    pub fn uses(&self, intrinsic: Intrinsic) -> bool {
+        self.targets.iter().flatten().any(|&target| target == Some(Target::Intrinsic(intrinsic)))
+    }
+
     fn resolve(units: &'a [Unit], errors: &mut Diagnostics) -> Self {
         let mut program =
             Self { units, globals: HashMap::new(), targets: Vec::new(), kept: BTreeSet::new() };

@@ -273,11 +273,16 @@ impl Emulator {
     }
 
     fn search_cases(&self, mut link: u32, value: u32) -> Result<u32, Fault> {
+        let mut previous = None;
         while let Some((Instruction { opcode: Opcode::Case, operands: [next, case] }, _)) =
             self.fetch(link)
             && case != value
         {
-            link = Some(next).filter(|&next| next > link).ok_or(Fault::IllegalInstruction)?;
+            // Only a damaged chain leads back to an earlier case, and it might never end.
+            if previous.replace(link) >= Some(link) {
+                return Err(Fault::IllegalInstruction);
+            }
+            link = next;
         }
         Ok(link)
     }

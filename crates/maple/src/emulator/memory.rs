@@ -7,7 +7,9 @@ use crate::Fault;
 use crate::library::{MAX_PAGES, STACK_PAGES};
 
 pub(super) struct Memory {
-    bytes: Vec<u8>,
+    /// The memory, and zeros for it to grow into.
+    room: Vec<u8>,
+    size: usize,
     max: u64,
 }
 
@@ -20,28 +22,26 @@ impl Memory {
             .map(|pages| page_bytes(base.div_ceil(PAGE_SIZE) + pages))
             .find(|&size| size <= max);
         let size = size.and_then(|size| usize::try_from(size).ok()).ok_or(Trap::OutOfMemory)?;
-        // `vec!` leaves the pages untouched, but cannot fail politely, so the size is tried first.
-        Vec::<u8>::new().try_reserve_exact(size).map_err(|_| Trap::OutOfMemory)?;
-        Ok(Self { bytes: vec![0; size], max })
+        Ok(Self { room: zeros(size).ok_or(Trap::OutOfMemory)?, size, max })
     }
 
     pub fn bytes_mut(&mut self) -> &mut [u8] {
-        &mut self.bytes
+        &mut self.room[..self.size]
     }
 
     pub fn bytes(&self) -> &[u8] {
-        &self.bytes
+        &self.room[..self.size]
     }
 
     #[inline]
     pub fn range(&self, address: u32, length: u32) -> Result<&[u8], Trap> {
-        let tail = self.bytes.get(address as usize..);
+        let tail = self.bytes().get(address as usize..);
         tail.and_then(|tail| tail.get(..length as usize)).ok_or(Trap::MemoryBounds)
     }
 
     #[inline]
     pub fn range_mut(&mut self, address: u32, length: u32) -> Result<&mut [u8], Trap> {
-        let tail = self.bytes.get_mut(address as usize..);
+        let tail = self.bytes_mut().get_mut(address as usize..);
         tail.and_then(|tail| tail.get_mut(..length as usize)).ok_or(Trap::MemoryBounds)
     }
 
@@ -59,20 +59,35 @@ impl Memory {
     pub fn copy(&mut self, to: u32, from: u32, length: u32) -> Result<(), Trap> {
         self.range(to, length)?;
         self.range(from, length)?;
-        self.bytes.copy_within(from as usize..from as usize + length as usize, to as usize);
+        self.room.copy_within(from as usize..from as usize + length as usize, to as usize);
         Ok(())
     }
 
     /// Adds pages, unless a limit forbids it.
     pub fn grow(&mut self, pages: u32) {
-        let size = self.bytes.len() as u64 + page_bytes(pages);
-        if let Ok(size) = usize::try_from(size)
-            && size as u64 <= self.max
-            && self.bytes.try_reserve(size - self.bytes.len()).is_ok()
-        {
-            self.bytes.resize(size, 0);
+        let wanted = self.size as u64 + page_bytes(pages);
+        let Some(size) = usize::try_from(wanted).ok().filter(|_| wanted <= self.max) else {
+            return;
+        };
+        if size > self.room.len() {
+            let ample = usize::try_from(self.max.min(2 * wanted)).ok();
+            let Some(mut room) = ample.and_then(zeros).or_else(|| zeros(size)) else { return };
+            const BLANK: [u8; 4096] = [0; 4096];
+            let pages = room.chunks_mut(BLANK.len()).zip(self.bytes().chunks(BLANK.len()));
+            pages.filter(|(_, old)| **old != BLANK).for_each(|(new, old)| new.copy_from_slice(old));
+            self.room = room;
         }
+        self.size = size;
     }
+}
+
+/// Zeros that cost the host nothing until they are written. `vec!` aborts if there is no room for
+/// them, so the size is tried first.
+fn zeros(size: usize) -> Option<Vec<u8>> {
+    let mut trial = Vec::<u8>::new();
+    trial.try_reserve_exact(size).ok()?;
+    drop(std::hint::black_box(trial));
+    Some(vec![0; size])
 }
 
 fn page_bytes(pages: u32) -> u64 {

@@ -71,6 +71,12 @@ impl Image {
             return Err(ImageError::new(body.len(), problem));
         }
         image.bytes = loaded.to_vec();
+        if !Survey::is_affordable(&image) {
+            return Err(ImageError::new(
+                image.entry as usize,
+                "the program's switches are damaged",
+            ));
+        }
         Ok(image)
     }
 

@@ -10,7 +10,9 @@ use crate::{Instruction, Intrinsic, Opcode};
 pub(crate) struct Survey {
     pub procedures: BTreeMap<u32, Uses>,
     pub intrinsics: BTreeSet<Intrinsic>,
-    pub calls_indirectly: bool,
+    calls_indirectly: bool,
+    /// How many more branch targets may be read.
+    budget: usize,
     /// Whether an instruction starts at each address.
     pub starts: Vec<bool>,
 }
@@ -25,7 +27,20 @@ pub(crate) struct Uses {
 
 impl Survey {
     pub fn new(image: &Image) -> Self {
+        Self::within(image, usize::MAX)
+    }
+
+    /// Whether reading every switch takes linear time. The assembler gives each its own cases, but
+    /// a damaged image could have thousands share one long table.
+    pub fn is_affordable(image: &Image) -> bool {
+        let mut survey = Self::within(image, 2 * image.bytes.len());
+        survey.include(image, image.places.procedures().map(|(address, _)| address));
+        survey.budget > 0
+    }
+
+    fn within(image: &Image, budget: usize) -> Self {
         let mut survey = Self {
+            budget,
             procedures: BTreeMap::new(),
             intrinsics: BTreeSet::new(),
             calls_indirectly: false,
@@ -35,6 +50,10 @@ impl Survey {
             survey.procedures.entry(address).or_default().address_taken = true;
         }
         survey.include(image, image.pointed_to.iter().copied().chain([image.entry]));
+        // Address 0 is the one that a program can know without asking the assembler.
+        if survey.calls_indirectly && image.bytes[0] != 0 {
+            survey.include(image, [0]);
+        }
         survey
     }
 
@@ -44,7 +63,7 @@ impl Survey {
         for &address in &pending {
             self.procedures.entry(address).or_default();
         }
-        while let Some(address) = pending.pop() {
+        while let Some(address) = pending.pop().filter(|_| self.budget > 0) {
             self.follow(&image.bytes, address, &mut pending);
         }
     }
@@ -72,8 +91,11 @@ impl Survey {
             });
             match instruction.branches(code, next) {
                 Some(Branches::Next) => address = next,
-                Some(branches) => return pending.extend(branches.targets()),
-                None => return,
+                Some(branches) => {
+                    self.budget = self.budget.saturating_sub(branches.targets().count());
+                    return pending.extend(branches.targets());
+                }
+                None => return self.budget = self.budget.saturating_sub(code.len() / 8),
             }
         }
     }

@@ -192,14 +192,17 @@ impl Branches {
 }
 
 impl SwitchTable {
-    /// Follows `CASE` links, which must lead forward so that the chain ends.
+    /// Follows the chain, in which each `CASE` must lie after the one before so that it ends.
     fn from_chain(code: &[u8], mut link: u32) -> Option<Self> {
         let mut cases = Vec::new();
         while let Some((Instruction { opcode: Opcode::Case, operands: [next, value] }, _)) =
             Instruction::decode(code, link)
         {
+            if cases.last().is_some_and(|&(_, previous)| previous >= link) {
+                return None;
+            }
             cases.push((value.cast_signed(), link));
-            link = Some(next).filter(|&next| next > link)?;
+            link = next;
         }
         cases.sort_by_key(|&(value, _)| value);
         cases.dedup_by_key(|&mut (value, _)| value);
@@ -210,9 +213,7 @@ impl SwitchTable {
         let mut words = code.get(table as usize..)?.as_chunks().0.iter().copied();
         let mut word = || words.next().map(u32::from_le_bytes);
         let (low, high, default) = (word()?.cast_signed(), word()?.cast_signed(), word()?);
-        let mut cases: Vec<_> =
-            (low..=high).map(|value| Some((value, word()?))).collect::<Option<_>>()?;
-        cases.retain(|&(_, target)| target != default);
+        let cases = (low..=high).map(|value| Some((value, word()?))).collect::<Option<_>>()?;
         Some(Self { cases, default })
     }
 }

@@ -1,9 +1,9 @@
 //! The library as translated code sees it: the functions of an import module.
 
 use phiber_host::Sandbox;
-use phiber_ir::{Bits, Signature, Type};
+use phiber_ir::{Bits, PAGE_SIZE, Signature, Type};
 
-use super::{Arguments, Intrinsic, Library, Rest};
+use super::{Arguments, Intrinsic, Library, MAX_PAGES, Rest};
 use crate::Halt;
 
 /// A function that a translated image imports.
@@ -56,6 +56,9 @@ impl HostCall {
         memory: &mut [u8],
         sandbox: &mut Sandbox,
     ) -> Result<u64, Halt> {
+        // A module that is not an image can have all 4 GiB, whose end would not be a word.
+        let size = memory.len().min((MAX_PAGES * PAGE_SIZE) as usize);
+        let memory = &mut memory[..size];
         Ok(match self {
             Self::Start => library.start(arguments[0] as u32, memory, sandbox)?.into(),
             Self::Shortfall => library.shortfall(arguments[0] as u32, memory).into(),

@@ -111,11 +111,7 @@ pub(super) struct Catalog {
 
 impl Catalog {
     pub fn new(image: &Image) -> (Module, Self) {
-        let mut survey = Survey::new(image);
-        // Address 0 is the one that a program can know without asking the assembler.
-        if survey.calls_indirectly && image.bytes[0] != 0 {
-            survey.include(image, [0]);
-        }
+        let survey = Survey::new(image);
         let mut module = Module::default();
         let imports = import(&mut module, &survey);
         let mut declarer = Declarer { module, roles: HashMap::new() };

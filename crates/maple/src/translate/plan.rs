@@ -16,6 +16,7 @@ use crate::{Branches, Image, Instruction, Opcode, Signature};
 
 /// A larger frame cannot fit any stack, and its end might not be a word.
 const MAX_FRAME: u32 = 1 << 28;
+const MAX_DEPTH: usize = 1 << 20;
 /// A `STACK` that does not open its procedure is followed for up to this many words.
 const MAX_LATE_RESERVE: i32 = 64;
 
@@ -109,7 +110,8 @@ pub(super) fn contained(image: &Image, catalog: &Catalog) -> HashSet<(u32, u32)>
     let mut budget = 16 * image.bytes.len() + 4096;
     for (address, count) in counted.chain(entry) {
         let graph = Graph::new(&image.bytes, address);
-        let Some(left) = budget.checked_sub(graph.steps.len()) else { break };
+        let edges = (0..graph.blocks.len()).flat_map(|block| graph.successors(block)).count();
+        let Some(left) = budget.checked_sub(graph.steps.len() + edges) else { break };
         budget = left;
         plans.extend(Plan::undeclared(&graph, count).map(|plan| ((address, count), plan.callees)));
     }
@@ -175,7 +177,8 @@ impl<'a> Planner<'a> {
             self.stack = vec![Abstract::Unknown; self.plan.depths[block]?];
             for index in graph.blocks[block].steps.clone() {
                 self.plan.facts[index] = self.step(index, graph.steps[index].instruction)?;
-                self.plan.max_depth = self.plan.max_depth.max(self.stack.len());
+                let depth = Some(self.stack.len()).filter(|&depth| depth <= MAX_DEPTH)?;
+                self.plan.max_depth = self.plan.max_depth.max(depth);
             }
             self.opening = false;
             if matches!(graph.blocks[block].exit, None | Some(Branches::Nowhere)) {

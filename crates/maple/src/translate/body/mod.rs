@@ -216,7 +216,8 @@ impl Body<'_, '_> {
                 let value = self.pop(Type::I32);
                 let case =
                     |&(value, target): &(i32, u32)| (value, self.edge(self.graph.index(target)));
-                let cases: Vec<_> = table.cases.iter().map(case).collect();
+                let cases: Vec<_> =
+                    table.cases.iter().filter(|case| case.1 != table.default).map(case).collect();
                 let default = self.edge(self.graph.index(table.default));
                 self.b.search(value, &cases, default);
             }
