@@ -5,6 +5,7 @@ mod command;
 mod harness;
 mod library;
 mod limits;
+mod maple;
 mod phi;
 mod small;
 mod wast;
