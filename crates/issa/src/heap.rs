@@ -40,6 +40,16 @@ pub fn retain(b: &mut Builder, array: Value) {
     add_to_count(b, array, 1);
 }
 
+/// Gets a reference to `child`, which the element of `array` at `element` holds and is about to
+/// lose. If nothing else can see the array, the element gives up its own.
+pub fn vacate(b: &mut Builder, array: Value, element: Value, child: Value) {
+    let (count, null) = (b.field(array, COUNT), b.word(0));
+    let is_shared = b.with(Op::I32Ne, count, 1);
+    let kept = b.select(is_shared, child, null);
+    b.set_field(element, ELEMENTS + REFERENCE, kept);
+    retain(b, kept);
+}
+
 fn add_to_count(b: &mut Builder, array: Value, change: i32) -> Value {
     let count = b.field(array, COUNT);
     let count = b.with(Op::I32Add, count, change.cast_unsigned());

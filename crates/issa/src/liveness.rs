@@ -5,6 +5,8 @@
 //! count of one precisely when no live register or element can see the old version. Using a
 //! reference as a number traps without looking at the array, and keeps nothing alive.
 
+use std::ops::Range;
+
 use phiber_lang::Buckets;
 
 use crate::graph::{Action, Graph};
@@ -38,6 +40,9 @@ pub struct Liveness {
     pub is_shared: Vec<bool>,
     /// The registers that die on each edge.
     pub releases: Buckets<u32>,
+    /// Whether an access reads an element that the array's next and last use overwrites. It may
+    /// then take over the element's reference, so that a row of a matrix is updated in place.
+    pub vacates: Vec<bool>,
     is_last: Vec<[bool; 2]>,
 }
 
@@ -79,13 +84,37 @@ impl Liveness {
             .collect();
         kinds.spread_through_phis(program, &mut is_shared);
         let releases = Buckets::new(graph.targets.len(), releases);
-        Self { owns, is_pinned, is_unused, is_shared, releases, is_last }
+
+        let mut vacates = vec![false; program.len()];
+        for pair in (0..program.len()).flat_map(|register| uses[register].windows(2)) {
+            if let [(first, Use::Array), (second, Use::Array)] = *pair
+                && !is_last[first][Use::Array as usize]
+                && is_last[second][Use::Array as usize]
+            {
+                vacates[graph.steps[first].at] =
+                    overwrites(program, graph, first..second, &is_pinned);
+            }
+        }
+        Self { owns, is_pinned, is_unused, is_shared, releases, vacates, is_last }
     }
 
     /// Whether the register is dead after this use.
     pub fn is_last(&self, step: usize, kind: Use) -> bool {
         self.is_last[step][kind as usize]
     }
+}
+
+/// Whether `steps` start with an access and run straight into an update with the same index.
+fn overwrites(program: &Program, graph: &Graph, steps: Range<usize>, is_pinned: &[bool]) -> bool {
+    let (access, update) = (graph.steps[steps.start], graph.steps[steps.end]);
+    let index = program.input(access.at, 1);
+    let is_rewritten = graph.definitions[index].is_some_and(|it| steps.contains(&(it as usize)));
+    program.opcode(access.at) == Opcode::Access
+        && program.opcode(update.at) == Opcode::Update
+        && access.block == update.block
+        && program.input(update.at, 1) == index
+        && !is_pinned[index]
+        && !is_rewritten
 }
 
 /// The registers that can be arrays, less the phis whose arrays reach no access or update.

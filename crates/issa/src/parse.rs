@@ -15,13 +15,10 @@ pub struct Parsed {
 }
 
 pub fn parse(source: &Source) -> Parsed {
-    let lines = || {
-        let code = source.text().lines().map(|line| line.split_once("//").map_or(line, |it| it.0));
-        code.map(str::trim).filter(|line| !line.is_empty())
-    };
+    let lines: Vec<_> = source.text().lines().map(code).filter(|line| !line.is_empty()).collect();
     let mut parser = Parser {
         source,
-        length: lines().count(),
+        length: lines.len(),
         next_number: 0,
         words: Vec::new(),
         out: Parsed {
@@ -30,8 +27,14 @@ pub fn parse(source: &Source) -> Parsed {
             flow_is_intact: true,
         },
     };
-    lines().for_each(|line| parser.line(line));
+    lines.into_iter().for_each(|line| parser.line(line));
     parser.out
+}
+
+/// A line without its comment.
+fn code(line: &str) -> &str {
+    let comment = line.match_indices('/').find(|&(at, _)| line[at..].starts_with("//"));
+    comment.map_or(line, |(at, _)| &line[..at]).trim()
 }
 
 #[derive(Clone, Copy)]
@@ -98,23 +101,28 @@ impl<'a> Parser<'a> {
     /// Finds the words of a line. Brackets and commas only separate them, but must pair up.
     fn split(&mut self, line: &'a str) -> Result<(), Diagnostic> {
         // A scan of the paper has `const_0`, where the mark is a printed space.
-        let separates = |c: char| c.is_whitespace() || "()[],_␣".contains(c);
+        let separates =
+            |c: char| c.is_whitespace() || matches!(c, '(' | ')' | '[' | ']' | ',' | '_' | '␣');
         self.words.clear();
-        let mut open: Vec<&str> = Vec::new();
-        let mut stray = None;
-        for piece in line.split_inclusive(separates) {
-            let (text, mark) = piece.split_at(piece.trim_end_matches(separates).len());
-            if !text.is_empty() {
-                self.words.push(Word { text, in_parentheses: open.first() == Some(&"(") });
+        let mut open: Vec<(usize, char)> = Vec::new();
+        let (mut start, mut stray) = (0, None);
+        for (at, mark) in
+            line.char_indices().filter(|it| separates(it.1)).chain([(line.len(), ' ')])
+        {
+            if start < at {
+                let in_parentheses = matches!(open.first(), Some((_, '(')));
+                self.words.push(Word { text: &line[start..at], in_parentheses });
             }
-            match (open.last().copied(), mark) {
-                (_, "(" | "[") => open.push(mark),
-                (Some("("), ")") | (Some("["), "]") => open.truncate(open.len() - 1),
-                (_, ")" | "]") => stray = stray.or(Some(mark)),
+            start = at + mark.len_utf8();
+            match (open.last(), mark) {
+                (_, '(' | '[') => open.push((at, mark)),
+                (Some((_, '(')), ')') | (Some((_, '[')), ']') => open.truncate(open.len() - 1),
+                (_, ')' | ']') => stray = stray.or(Some((at, mark))),
                 _ => {}
             }
         }
-        let Some(bracket) = stray.or(open.first().copied()) else { return Ok(()) };
+        let Some((at, _)) = stray.or(open.first().copied()) else { return Ok(()) };
+        let bracket = &line[at..=at];
         Err(self.error(bracket, format!("unmatched `{bracket}`")).label("expected a pair of them"))
     }
 

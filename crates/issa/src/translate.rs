@@ -288,7 +288,9 @@ impl Translator<'_, '_> {
         let address = self.b.apply(Op::I32Add, &[content.array, offset]);
         let is_tagged = self.runtime.kinds.may_be_array[at];
         let element = self.registers.load(self.b, address, ELEMENTS, is_tagged);
-        if is_tagged {
+        if is_tagged && self.runtime.liveness.vacates[at] {
+            heap::vacate(self.b, content.array, address, element.array);
+        } else if is_tagged {
             heap::retain(self.b, element.array);
         }
         if self.runtime.liveness.is_last(step, Use::Array) {

@@ -62,6 +62,21 @@ fn a_reference_that_was_copied_and_dropped_does_not_count() {
 }
 
 #[test]
+fn a_row_that_is_stored_back_is_updated_in_place() {
+    let text = "3 newarray 2
+        4 newarray 1
+        5 update (4 0) 3
+        6 access 5 0
+        7 update (6 1) 1
+        8 update (5 0) 7
+        9 access 8 0
+        10 access 9 1
+        11 print 10
+        12 exit";
+    needs_only(ONE_LARGE_ARRAY, &format!("{CONSTANTS}{text}"), "==> 1\n");
+}
+
+#[test]
 fn updates_are_in_place_even_if_the_program_is_not_valid_ssa() {
     let text = "3 newarray 2
         4 bne (0 0) [6] 0

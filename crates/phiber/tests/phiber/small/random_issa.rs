@@ -148,6 +148,13 @@ impl Generator {
             9 => (Array, self.emit("update", &[array, index, int])),
             10 => (Array, self.emit("access", &[matrix, index])),
             11 => (Matrix, self.emit("update", &[matrix, index, array])),
+            12 if self.rng.bool() => {
+                let row = self.emit("access", &[matrix, index]);
+                let row = self.emit("update", &[row, index, self.current[0]]);
+                let new = self.emit("update", &[matrix, index, row]);
+                let holder = self.current.iter_mut().find(|variable| **variable == matrix);
+                return holder.into_iter().for_each(|variable| *variable = new);
+            }
             12 => (Array, array),
             13 => {
                 self.emit("fprint", &[real]);
