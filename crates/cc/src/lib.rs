@@ -39,12 +39,21 @@ pub struct Options {
     pub inline: bool,
     /// Whether assembly shows each line of C as a comment.
     pub comments: bool,
+    /// Whether every variable stays whole in memory, and the image says where, for a debugger.
+    pub describe: bool,
 }
 
 impl Default for Options {
     fn default() -> Self {
         let (include_dirs, definitions) = Default::default();
-        Self { read_files: false, include_dirs, definitions, inline: true, comments: false }
+        Self {
+            read_files: false,
+            include_dirs,
+            definitions,
+            inline: true,
+            comments: false,
+            describe: false,
+        }
     }
 }
 

@@ -313,6 +313,23 @@ pub struct Function<'a> {
     pub makes_calls: bool,
     pub labels: u32,
     pub needs: Needs,
+    pub variables: &'a [Variable<'a>],
+}
+
+/// An object that a function declares by name.
+#[derive(Clone, Copy)]
+pub struct Variable<'a> {
+    pub name: &'a str,
+    pub storage: Storage<'a>,
+    /// Its name in the declaration, and the end of its block.
+    pub scope: (Place, Place),
+}
+
+#[derive(Clone, Copy)]
+pub enum Storage<'a> {
+    /// The object, or a pointer to it.
+    Frame(&'a Local<'a>),
+    Static(&'a Global<'a>),
 }
 
 /// What a function asks of its frame.

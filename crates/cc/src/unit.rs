@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use bumpalo::Bump;
 use phiber_source::{Diagnostic, Diagnostics, Location, Source, closest, quote};
 
+use crate::emit::describe::Description;
 use crate::emit::{self, Context, Import};
 use crate::place::{Mistake, Places};
 use crate::tree::{Definition, Global, Linkage};
@@ -17,6 +18,7 @@ pub struct Compiled {
     /// Library functions that it calls as if they returned `int`, which is likewise wrong.
     pub misdeclared: Vec<(String, Diagnostic)>,
     /// Names that the library lacks, and what to say if no other unit has them either.
+<<<<<<< HEAD
     pub foreign: Vec<(Symbol, Diagnostic)>,
     /// What it defines for other units.
     pub exports: Vec<Symbol>,
@@ -28,6 +30,10 @@ pub struct Symbol {
     pub is_function: bool,
     pub is_weak: bool,
     pub location: Location,
+=======
+    pub foreign: Vec<(String, Diagnostic)>,
+    pub description: Description,
+>>>>>>> 5ffe3b4 (wip2)
 }
 
 /// Runs stages that share an arena and a numbering of places.
@@ -112,6 +118,7 @@ pub fn compile(
             replaced: emitted.replaced,
             misdeclared,
             foreign,
+            description: emitted.description,
         })
     })
 }

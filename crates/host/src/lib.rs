@@ -31,6 +31,7 @@ mod stdio;
 mod system;
 mod wait;
 pub mod wasi;
+mod writes;
 
 pub use clock::Clock;
 pub use descriptor::Fd;
@@ -39,3 +40,4 @@ pub use path::Open;
 pub use sandbox::Sandbox;
 pub use stat::{FileType, Stat};
 pub use stdio::{Capture, Input, InputQueue, Output};
+pub use writes::Writes;

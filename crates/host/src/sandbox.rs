@@ -13,7 +13,7 @@ use crate::interrupt::Interrupts;
 use crate::os::Handle;
 use crate::stdio::{Sink, Source};
 use crate::wait::Deadline;
-use crate::{Errno, Input, Output, Result, Stat};
+use crate::{Errno, Input, Output, Result, Stat, Writes};
 
 /// One guest's view of the world. A new one grants nothing but clocks and random numbers.
 pub struct Sandbox {
@@ -30,6 +30,8 @@ pub struct Sandbox {
     pub(crate) interrupts: Interrupts,
     pub(crate) started: Instant,
     pub(crate) deadline: Deadline,
+    /// Whatever writes guest memory for a host function notes it here.
+    pub writes: Writes,
 }
 
 impl Default for Sandbox {
@@ -53,6 +55,7 @@ impl Sandbox {
             interrupts: Interrupts::default(),
             started: Instant::now(),
             deadline: Deadline::default(),
+            writes: Writes::default(),
         }
     }
 

@@ -17,7 +17,7 @@ pub const COUNT: u32 = 0;
 const NEXT: u32 = COUNT;
 pub const LENGTH: u32 = 4;
 /// The logarithm of an element's size: [`FLAT`] or [`NESTED`].
-const SCALE: u32 = 8;
+pub const SCALE: u32 = 8;
 /// The logarithm of the room for elements.
 const SIZE_CLASS: u32 = 12;
 pub const ELEMENTS: u32 = 16;

@@ -13,6 +13,7 @@
 mod buffer;
 mod check;
 mod edges;
+mod figure;
 mod graph;
 mod heap;
 mod kinds;
@@ -23,6 +24,7 @@ mod registers;
 mod runtime;
 mod translate;
 
+pub use figure::{Figure, Held};
 use phiber_lang::Translated;
 use phiber_source::{Diagnostics, Source};
 

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use phiber_ir::{Builder, Type, Value, Variable};
 use phiber_lang::Emit;
 
+use crate::figure::Note;
 use crate::graph::Graph;
 use crate::heap::{self, LENGTH, REFERENCE};
 use crate::kinds::Kinds;
@@ -162,6 +163,9 @@ impl<'a> Registers<'a> {
     /// Writes a register, which takes over the reference if it is one that owns them.
     pub fn write(&mut self, b: &mut Builder, register: Register, content: Content) {
         let Runtime { homes, kinds, liveness, .. } = self.runtime;
+        if self.runtime.program.opcode(register) != Opcode::Phi {
+            Note::result(b, content);
+        }
         let mut dead = liveness.is_unused[register].then_some(content.array);
         match homes.of(register) {
             Home::Value => self.values[register] = content,

@@ -13,6 +13,7 @@ use phiber_lang::console::Console;
 use phiber_lang::{Emit, START, Translated, export, locate, memory_for};
 use phiber_source::Source;
 
+use crate::figure::Note;
 use crate::graph::Graph;
 use crate::kinds::Kinds;
 use crate::liveness::Liveness;
@@ -177,6 +178,10 @@ impl Code for Runtime {
 
     fn name(&self, function: FunctionId) -> Option<String> {
         Some(ROUTINES[function.index().checked_sub(self.main.index())?].1.into())
+    }
+
+    fn variable_name(&self, _: FunctionId, number: u32) -> Option<String> {
+        Some(Note::name(number))
     }
 
     fn locate(&self, function: FunctionId, position: Position) -> Location {

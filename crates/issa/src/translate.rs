@@ -6,6 +6,7 @@ use phiber_ir::{Block, Builder, Op, Position, Trap, Type, Value, Variable};
 use phiber_lang::{ColdTraps, Emit};
 
 use crate::buffer;
+use crate::figure::Note;
 use crate::graph::{Action, Exit, Step};
 use crate::heap::{self, COUNT, ELEMENTS, FLAT, NESTED};
 use crate::liveness::Use;
@@ -22,7 +23,7 @@ pub fn main(b: &mut Builder, runtime: &Runtime) {
         blocks: graph.blocks.iter().map(|_| b.block()).collect(),
         is_done: vec![false; graph.blocks.len()],
         channels: HashMap::new(),
-        edge_number: dispatches.then(|| b.variable(Type::I32)),
+        edge_number: (dispatches || b.module().watched).then(|| b.variable(Type::I32)),
         unshared: b.variable(Type::I32),
         bounds: ColdTraps::new(0..1, Fault::NotAnArray, Fault::IndexOutOfRange),
         b,
@@ -42,7 +43,7 @@ struct Translator<'a, 'm> {
     /// What carries an operand to its phi, by the phi's place in its group and its kind. All
     /// groups use the same ones, since each variable can cost a phi at every join.
     channels: HashMap<(u32, Type, bool), Variables>,
-    /// Kept only if some phi has to look at it.
+    /// Kept only if some phi or a tool has to look at it.
     edge_number: Option<Variable>,
     unshared: Variable,
     bounds: ColdTraps,
@@ -100,7 +101,7 @@ impl Translator<'_, '_> {
         let mut target = graph.targets[edge];
         // Nothing reads a channel but the group it was filled for, so that can happen before the
         // branch. The bottom of a loop then goes straight to its top.
-        if !releases && self.only_passes(target) {
+        if !releases && !self.b.module().watched && self.only_passes(target) {
             self.is_done[target] = true;
             graph.blocks[target].steps.clone().for_each(|step| self.step(step));
             target = graph.targets[graph.blocks[target].edges.start];
@@ -111,6 +112,7 @@ impl Translator<'_, '_> {
             let (old, new) = (self.b.get(variable), self.b.word(number));
             let number = self.b.choose(taken, new, old);
             self.b.set(variable, number);
+            Note::Edge.value(self.b, number);
         }
         if releases {
             let not_taken = self.b.block();
@@ -142,6 +144,9 @@ impl Translator<'_, '_> {
     fn step(&mut self, index: usize) {
         let step @ Step { at, .. } = self.runtime.graph.steps[index];
         self.b.at(Position(at as u32));
+        if !matches!(step.action, Action::Receive { .. }) {
+            Note::Begin.word(self.b, at);
+        }
         match step.action {
             Action::Execute => self.execute(index, at),
             Action::Pass { place, .. } => {
@@ -170,6 +175,7 @@ impl Translator<'_, '_> {
 
     fn phi_operand(&mut self, index: usize, step: Step) -> Content {
         let operand = step.inputs(&self.runtime.program)[0].register();
+        Note::Buffer.word(self.b, operand);
         if self.runtime.liveness.owns[step.at] {
             self.take(operand, index, Use::Value)
         } else {
@@ -210,6 +216,7 @@ impl Translator<'_, '_> {
                 if graph.edges.is_waiting(at) {
                     self.b.call(self.runtime.callee(Routine::Commit), &[]);
                 }
+                Note::Commit.word(self.b, 0);
                 self.set_edge_number(0);
             }
             Opcode::Goto => self.set_edge_number(program.operands(at)[1].bits),
@@ -228,6 +235,7 @@ impl Translator<'_, '_> {
         if let Some(variable) = self.edge_number {
             let number = self.b.word(number);
             self.b.set(variable, number);
+            Note::Edge.value(self.b, number);
         }
     }
 

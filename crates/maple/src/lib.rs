@@ -16,7 +16,7 @@ mod translate;
 
 pub use asm::{Assembly, Options, Unit, assemble, is_reserved, link};
 pub use disassemble::disassemble;
-pub use emulator::{Activation, Emulator, Registers};
+pub use emulator::{Access, Activation, Checkpoint, Effect, Emulator, Registers};
 pub use fault::{Fault, Halt};
 pub use image::{Image, ImageError, Places};
 pub use isa::{Branches, Instruction, Kind, Opcode, Signature, SwitchTable};

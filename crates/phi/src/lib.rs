@@ -9,7 +9,8 @@ use phiber_ir::{Code, Function, FunctionId, IndexVec, Location, Module, Position
 use phiber_source::{Diagnostics, Source};
 
 pub use literal::Literal;
-pub use print::{Dot, Listing, Names, Text, find_functions};
+pub use print::{Dot, Listing, Names, Numbering, Text, find_functions};
+pub use service::service_name;
 
 /// The number on a file's first line. It changes whenever an old file would be misread.
 const VERSION: u32 = 1;

@@ -42,15 +42,24 @@ macro_rules! services {
     ($($name:literal $variant:ident $(($($subject:ident),+))?)*) => {
         pub(crate) const NAMES: &[&str] = &[$($name),*];
 
+        /// A service's name in the text form.
+        pub fn service_name(service: Service) -> &'static str {
+            match service {
+                $(Service::$variant { .. } => $name,)*
+                // Only engines and tools make these, so they are not part of the format.
+                Service::GlobalGet(_) => "global.get",
+                Service::GlobalSet(_) => "global.set",
+                Service::Note(..) => "note",
+                Service::Probe(_) => "probe",
+            }
+        }
+
         pub(crate) fn print(service: Service, names: &Names) -> String {
             match service {
                 $(Service::$variant $(($($subject),+))? => {
                     [$name.to_owned() $($(, $subject.print(names))+)?].join(" ")
                 })*
-                // Only engines and tools make these, so they are not part of the format.
-                Service::GlobalGet(_) | Service::GlobalSet(_) | Service::Note(..) | Service::Probe(_) => {
-                    format!("{service:?}")
-                }
+                _ => service_name(service).into(),
             }
         }
 

@@ -64,7 +64,7 @@ impl Instance {
         Ok(store.raw().export(self.0.within(store.id())?, name))
     }
 
-    fn start(&self, store: &impl AsStore) -> Result<Func> {
+    pub(crate) fn start(&self, store: &impl AsStore) -> Result<Func> {
         let start = self.get_func(store, START)?;
         match start.signature(store)? {
             signature
@@ -80,7 +80,7 @@ impl Instance {
     }
 }
 
-fn exit_status(ended: Result<Vec<Bits>>) -> Result<i32> {
+pub(crate) fn exit_status(ended: Result<Vec<Bits>>) -> Result<i32> {
     match ended {
         Ok(results) => Ok(results.first().map_or(0, |&bits| i32::from_value(bits))),
         Err(error) => match error.kind() {

@@ -78,6 +78,11 @@ impl<T> Store<T> {
         self.0.into_data().data
     }
 
+    #[cfg(feature = "command")]
+    pub(crate) fn into_raw(self) -> RawStore<T> {
+        self.0
+    }
+
     /// Replaces what the store's guests can reach outside their memory.
     pub fn set_sandbox(&mut self, Sandbox(mut sandbox): Sandbox) {
         sandbox.set_deadline(self.0.deadline());

@@ -62,7 +62,8 @@ impl Error {
         Cause::Misuse(message.into()).into()
     }
 
-    pub(crate) fn backtrace_mut(&mut self) -> &mut Backtrace {
+    /// The same, for whoever knows of further calls.
+    pub fn backtrace_mut(&mut self) -> &mut Backtrace {
         &mut self.0.1
     }
 }

@@ -8,6 +8,7 @@ mod diagnostic;
 mod hint;
 mod render;
 mod source;
+pub mod symbols;
 
 pub use diagnostic::{Diagnostic, Diagnostics, Severity};
 pub use hint::{closest, describe_char, lookalike, quote};

@@ -61,8 +61,13 @@ impl Code for Bytecode {
         translator.b.finish()
     }
 
-    fn name(&self, _: FunctionId) -> Option<String> {
-        Some("main".into())
+    fn name(&self, function: FunctionId) -> Option<String> {
+        let is_imported = [self.put_int, self.put_byte].contains(&Callee::Function(function));
+        (!is_imported).then(|| "main".into())
+    }
+
+    fn variable_name(&self, _: FunctionId, number: u32) -> Option<String> {
+        Some(format!("cell{number}"))
     }
 
     fn locate(&self, _: FunctionId, position: Position) -> Location {
@@ -93,6 +98,7 @@ impl Translator<'_> {
         let bytes = &self.code.program.bytes;
         let mut address = self.survey.joins[join];
         self.b.switch_to(self.blocks[join]);
+        self.b.at(Position(address as u32));
         self.stored = match self.survey.depths[address] {
             Depth::Always(words) => self.b.word(4 * words),
             _ => self.b.get(self.stored_at_join),
@@ -148,6 +154,7 @@ impl Translator<'_> {
             }
             Opcode::Store => {
                 let value = self.pop();
+                self.b.note(operand, value);
                 match &self.cells {
                     Some(cells) => self.b.set(cells[operand as usize], value),
                     None => {

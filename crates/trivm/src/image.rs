@@ -257,6 +257,10 @@ impl Code for Image {
         })
     }
 
+    fn variable_name(&self, _: FunctionId, number: u32) -> Option<String> {
+        Some(format!("r{number}"))
+    }
+
     fn locate(&self, function: FunctionId, position: Position) -> Location {
         let Some(Body::Callable(Callable::Procedure(index))) = self.body_of(function) else {
             return Location::Unknown;

@@ -154,6 +154,9 @@ impl Translator<'_, '_> {
     }
 
     fn write(&mut self, register: usize, content: Content) {
+        if let Content::Word(word) | Content::Local(word, _) = content {
+            self.b.note(self.procedure.registers[register].number, word);
+        }
         match self.homes[register] {
             Home::Value(_) => self.homes[register] = Home::Value(content),
             Home::Variable(variable, ty) => {

@@ -56,6 +56,10 @@ impl Code for WasmCode {
         self.names.of(&self.bytes, function).map(str::to_owned)
     }
 
+    fn variable_name(&self, function: FunctionId, local: u32) -> Option<String> {
+        self.names.of_local(&self.bytes, function, local).map(str::to_owned)
+    }
+
     fn locate(&self, _: FunctionId, position: Position) -> Location {
         #[cfg(feature = "wat")]
         if let Some(location) = self.text.as_ref().and_then(|text| text.locate(position)) {

@@ -1,5 +1,7 @@
 //! A procedure's instructions before its variables have places and its labels have names.
 
+use std::collections::HashMap;
+
 use crate::place::Place;
 use crate::tree::Global;
 use crate::types::{Kind, Real, Type};
@@ -143,4 +145,6 @@ pub struct Procedure<'a> {
     pub slots: Vec<u32>,
     pub parameters: Vec<Access>,
     pub targets: usize,
+    /// The slots that a debugger must find whole, by the number of their local.
+    pub described: HashMap<u32, Slot>,
 }

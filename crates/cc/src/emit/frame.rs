@@ -92,6 +92,7 @@ fn classify(procedure: &Procedure, needs: Needs) -> (BTreeSet<(Slot, i32, Access
     let mut pieces: BTreeSet<_> =
         parameters.map(|(index, &access)| (Slot(index), 0, access)).collect();
     let mut is_public = vec![false; procedure.slots.len()];
+    procedure.described.values().for_each(|slot| is_public[slot.0] = true);
     for op in &procedure.code {
         match *op {
             Op::Address(slot, _) => is_public[slot.0] = true,

@@ -54,7 +54,13 @@ pub fn generate<'a>(
     let mut generator = Generator {
         runs_once: unit.runs_once[global.index],
         unit,
-        procedure: Procedure { code: Vec::new(), slots: Vec::new(), parameters, targets: 0 },
+        procedure: Procedure {
+            code: Vec::new(),
+            slots: Vec::new(),
+            parameters,
+            targets: 0,
+            described: HashMap::new(),
+        },
         expansions: Vec::new(),
         loops: 0,
         allowance: super::inline::allowance(function),
@@ -71,6 +77,9 @@ pub fn generate<'a>(
         generator.entry_mark = Some(generator.spill(Class::Word));
     }
     generator.body(function);
+    if generator.unit.context.options.describe {
+        generator.procedure.described = generator.expansion().slots.clone();
+    }
     generator.procedure
 }
 

@@ -6,6 +6,7 @@
 mod call;
 mod code;
 mod data;
+pub mod describe;
 mod expression;
 mod flow;
 mod frame;
@@ -23,6 +24,7 @@ use phiber_source::quote;
 
 use self::code::Op;
 use self::data::Item;
+use self::describe::{Describer, Description};
 use self::frame::Frame;
 use self::print::Printer;
 pub use self::print::symbol;
@@ -44,6 +46,8 @@ pub struct Emitted {
     pub replaced: Vec<String>,
     /// What the unit refers to and does not define, with the first use of each.
     pub imports: Vec<Import>,
+    /// Empty unless the options ask for it.
+    pub description: Description,
 }
 
 pub struct Import {
@@ -74,6 +78,7 @@ pub fn emit<'a>(globals: &[&'a Global<'a>], context: &Context) -> Result<Emitted
     // `main` is last, and so generated first, because that finds the functions which run once.
     pending.sort_by_key(|(global, _)| is_main(global));
     let (mut texts, mut imports) = (BTreeMap::new(), Vec::new());
+    let mut describer = context.options.describe.then(Describer::default);
     let mut is_done = vec![false; globals.len()];
     while let Some((global, place)) = pending.pop() {
         if std::mem::replace(&mut is_done[global.index], true) {
@@ -103,10 +108,21 @@ pub fn emit<'a>(globals: &[&'a Global<'a>], context: &Context) -> Result<Emitted
             }
             Definition::Function(function) => {
                 let (procedure, frame) = unit.procedure(global, function, &mut references)?;
+                if let Some(describer) = &mut describer {
+                    describer.function(
+                        global,
+                        function.variables,
+                        (&procedure, &frame),
+                        context.places,
+                    );
+                }
                 printer.procedure(global, function, &procedure, &frame)
             }
         };
         written.expect("writing to a string cannot fail");
+        if let Some(describer) = &mut describer {
+            describer.global(global);
+        }
         texts.insert(global.index, printer.text);
         pending.extend(references.into_iter().rev());
     }
@@ -116,6 +132,7 @@ pub fn emit<'a>(globals: &[&'a Global<'a>], context: &Context) -> Result<Emitted
         assembly,
         replaced: unit.replaced.into_iter().map(String::from).collect(),
         imports,
+        description: describer.unwrap_or_default().finish(),
     })
 }
 
@@ -141,7 +158,9 @@ impl<'a> Unit<'a, '_> {
     ) -> Result<(code::Procedure<'a>, Frame)> {
         let mut procedure = generator::generate(self, global, function);
         flow::simplify(&mut procedure);
-        let frame = Frame::new(&procedure, function.needs);
+        let mut needs = function.needs;
+        needs.arguments_in_memory |= self.context.options.describe;
+        let frame = Frame::new(&procedure, needs);
         if frame.private_bytes + frame.public_bytes > limits::OBJECT_BYTES.into() {
             return Err(Mistake::new(
                 function.place,

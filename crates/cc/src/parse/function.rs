@@ -156,6 +156,7 @@ impl<'a> Parser<'a, '_> {
         signature: &'a Signature<'a>,
         parameters: Parameters<'a>,
     ) -> Result<Function<'a>> {
+        self.variables.clear();
         let Entry { declared, incoming, prologue } = match parameters {
             Parameters::Prototype { list, lengths, .. } => {
                 for parameter in &list {
@@ -220,7 +221,13 @@ impl<'a> Parser<'a, '_> {
             _ if result.is_record() => Type::VOID,
             _ => result,
         };
+<<<<<<< HEAD
         let (weight, &mut Body { makes_calls, labels, needs, .. }) = (body.weight(), state);
+=======
+        let (weight, labels, needs) = (body.weight(), state.labels, state.needs);
+        self.end_variables(0);
+        let variables = self.arena.alloc_slice_copy(&self.variables);
+>>>>>>> 5ffe3b4 (wip2)
         Ok(Function {
             place: name.place,
             end,
@@ -228,9 +235,15 @@ impl<'a> Parser<'a, '_> {
             result,
             body,
             weight,
+<<<<<<< HEAD
             makes_calls,
             labels,
             needs,
+=======
+            labels,
+            needs,
+            variables,
+>>>>>>> 5ffe3b4 (wip2)
         })
     }
 

@@ -26,7 +26,7 @@ use crate::lex::{Lexeme, Token};
 use crate::limits;
 use crate::place::{Mistake, Place, Places, Result};
 use crate::preprocess::Preprocessed;
-use crate::tree::{Expr, Global, Local};
+use crate::tree::{Expr, Global, Linkage, Local, Storage, Variable};
 use crate::types::{Int, Type};
 
 /// The globals of a translation unit, or its errors.
@@ -50,6 +50,7 @@ pub fn parse<'a>(
         texts: HashMap::new(),
         lengths: Vec::new(),
         body: None,
+        variables: Vec::new(),
         in_static_initializer: false,
         errors: Vec::new(),
     };
@@ -76,6 +77,8 @@ struct Parser<'a, 'u> {
     /// declarator decides when they happen.
     lengths: Vec<Expr<'a>>,
     body: Option<Body<'a>>,
+    /// Those of the current function.
+    variables: Vec<Variable<'a>>,
     in_static_initializer: bool,
     /// Errors after which parsing could go on.
     errors: Vec<Mistake>,
@@ -176,13 +179,22 @@ impl<'a> Parser<'a, '_> {
         let allocation = self.body.as_ref().and_then(|body| body.allocation);
         self.names.open();
         self.tags.open();
+        let first = self.variables.len();
         let result = parse(self);
+        self.end_variables(first);
         self.names.close();
         self.tags.close();
         if let Some(body) = &mut self.body {
             body.allocation = allocation;
         }
         result
+    }
+
+    /// Ends the scopes that are still open among the variables from `first` on.
+    fn end_variables(&mut self, first: usize) {
+        let end = self.unit.tokens[self.next.saturating_sub(1)].place;
+        let declared = self.variables.iter_mut().skip(first);
+        declared.filter(|it| it.scope.0 == it.scope.1).for_each(|variable| variable.scope.1 = end);
     }
 
     fn meaning(&self, name: &str) -> Option<Meaning<'a>> {
@@ -206,6 +218,13 @@ impl<'a> Parser<'a, '_> {
             (Some((_, earlier)), _) => return Err(redefinition(name, earlier)),
         }
         self.names.declare(name.text, (meaning, name.place));
+        let storage = match meaning {
+            Meaning::Local(local) | Meaning::Indirect(local) => Some(Storage::Frame(local)),
+            Meaning::Global(it) if it.linkage.get() == Linkage::None => Some(Storage::Static(it)),
+            _ => None,
+        };
+        let scope = (name.place, name.place);
+        self.variables.extend(storage.map(|storage| Variable { name: name.text, storage, scope }));
         Ok(())
     }
 }

@@ -1,8 +1,6 @@
 //! What each instruction does, as far as it concerns only the innermost call.
 
-use phiber_ir::{
-    Bits, Call, Callee, Edge, Fault, GlobalId, Inst, Module, Run, Service, Terminator, Trap, Value,
-};
+use phiber_ir::{Bits, Call, Callee, Edge, Fault, Inst, Run, Service, Terminator, Trap, Value};
 
 use super::Record;
 use crate::{Environment, Executable};
@@ -86,11 +84,11 @@ impl Turn<'_, '_> {
                 store.encode(read(value), memory.slice_mut(address, store.size() as usize)?);
                 0
             }
-            Inst::GlobalGet(global) if lives_elsewhere(module, global) => {
+            Inst::GlobalGet(global) if module.globals[global].is_shared() => {
                 self.values.clear();
                 return Err(Transfer::Call(Callee::Service(Service::GlobalGet(global))));
             }
-            Inst::GlobalSet(global, value) if lives_elsewhere(module, global) => {
+            Inst::GlobalSet(global, value) if module.globals[global].is_shared() => {
                 self.values.clear();
                 self.values.push(read(value));
                 return Err(Transfer::Call(Callee::Service(Service::GlobalSet(global))));
@@ -137,8 +135,4 @@ impl Turn<'_, '_> {
         self.values.clear();
         self.values.extend(list.iter().map(|value| self.registers[value.index()]));
     }
-}
-
-fn lives_elsewhere(module: &Module, global: GlobalId) -> bool {
-    module.globals[global].mutable && module.globals[global].initial.is_none()
 }

@@ -19,7 +19,7 @@ impl Call<'_> {
             buffers.truncate(1);
         }
         let read =
-            transfer(buffers, |buffer, _| self.sandbox.read(fd, &mut self.memory.0[buffer]))?;
+            transfer(buffers, |buffer, _| self.sandbox.read(fd, self.memory.part_mut(buffer)))?;
         self.memory.fill(out, size(read));
         Ok(())
     }
@@ -37,7 +37,7 @@ impl Call<'_> {
         let (buffers, out) = (self.memory.buffers(list, count)?, self.memory.out(out)?);
         let file = self.sandbox.descriptors.file(fd, Rights::READ | Rights::SEEK)?;
         let read = transfer(buffers, |buffer, done| {
-            Ok(os::read_at(file, &mut self.memory.0[buffer], position(offset, done as u64)?)?)
+            Ok(os::read_at(file, self.memory.part_mut(buffer), position(offset, done as u64)?)?)
         })?;
         self.memory.fill(out, size(read));
         Ok(())

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::time::Duration;
 
-use crate::{Errno, Stat};
+use crate::{Errno, Stat, Writes};
 
 /// The most buffers in one transfer, as on Linux.
 const MOST_BUFFERS: usize = 1024;
@@ -31,7 +31,7 @@ impl Ptr {
 /// A place for a result of `N` bytes, known to be inside memory.
 pub(super) struct Out<const N: usize>(usize);
 
-pub(super) struct Memory<'a>(pub &'a mut [u8]);
+pub(super) struct Memory<'a>(pub &'a mut [u8], pub Writes);
 
 impl Memory<'_> {
     pub fn range(&self, start: Ptr, length: impl Into<u64>) -> Result<Range<usize>, Errno> {
@@ -47,8 +47,13 @@ impl Memory<'_> {
     }
 
     pub fn bytes_mut(&mut self, start: Ptr, length: impl Into<u64>) -> Result<&mut [u8], Errno> {
-        let range = self.range(start, length)?;
-        Ok(&mut self.0[range])
+        Ok(self.part_mut(self.range(start, length)?))
+    }
+
+    /// A range that has been checked. Every write comes through here.
+    pub fn part_mut(&mut self, range: Range<usize>) -> &mut [u8] {
+        self.1.note(range.clone());
+        &mut self.0[range]
     }
 
     pub fn path(&self, start: Ptr, length: u32) -> Result<&Path, Errno> {
@@ -60,7 +65,7 @@ impl Memory<'_> {
     }
 
     pub fn fill<const N: usize>(&mut self, Out(at): Out<N>, bytes: [u8; N]) {
-        self.0[at..at + N].copy_from_slice(&bytes);
+        self.part_mut(at..at + N).copy_from_slice(&bytes);
     }
 
     pub fn store<const N: usize>(&mut self, at: Ptr, bytes: [u8; N]) -> Result<(), Errno> {

@@ -52,7 +52,11 @@ impl Function {
         memory: &mut [u8],
         args: &[u64],
     ) -> Result<u32, Stop> {
-        match (self.body)(&mut Call { sandbox, memory: Memory(memory) }, args) {
+        let memory = Memory(memory, std::mem::take(&mut sandbox.writes));
+        let mut call = Call { sandbox, memory };
+        let outcome = (self.body)(&mut call, args);
+        call.sandbox.writes = call.memory.1;
+        match outcome {
             Ok(()) => Ok(0),
             Err(Error::Errno(errno)) => Ok(errno as u32),
             Err(Error::Stop(stop)) => Err(stop),

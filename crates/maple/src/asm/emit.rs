@@ -79,7 +79,12 @@ impl<'a> Emitter<'a> {
     fn define(&mut self, id: Id, class: Class, address: u32) {
         self.addresses.insert(Place::Target(Target::Defined(id)), address);
         if let Some(name) = self.program.units[id.0].name(self.program.definition(id).symbol) {
-            self.out.name(name, class, address);
+            let size = if let Body::Object(object) = &self.program.definition(id).body {
+                object.size
+            } else {
+                0
+            };
+            self.out.define(id.0, size, name, class, address);
         }
     }
 

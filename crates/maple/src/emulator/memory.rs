@@ -1,8 +1,11 @@
 //! The emulator's memory, and the evaluation stack inside it.
 
+use std::cell::RefCell;
+use std::ops::Range;
+
 use phiber_ir::{PAGE_SIZE, Trap};
 
-use super::Emulator;
+use super::{Access, Emulator};
 use crate::Fault;
 use crate::library::{MAX_PAGES, STACK_PAGES};
 
@@ -11,6 +14,8 @@ pub(super) struct Memory {
     room: Vec<u8>,
     size: usize,
     max: u64,
+    /// Kept only for a debugger.
+    pub log: Option<RefCell<Vec<Access>>>,
 }
 
 impl Memory {
@@ -22,7 +27,7 @@ impl Memory {
             .map(|pages| page_bytes(base.div_ceil(PAGE_SIZE) + pages))
             .find(|&size| size <= max);
         let size = size.and_then(|size| usize::try_from(size).ok()).ok_or(Trap::OutOfMemory)?;
-        Ok(Self { room: zeros(size).ok_or(Trap::OutOfMemory)?, size, max })
+        Ok(Self { room: zeros(size).ok_or(Trap::OutOfMemory)?, size, max, log: None })
     }
 
     pub fn bytes_mut(&mut self) -> &mut [u8] {
@@ -35,14 +40,24 @@ impl Memory {
 
     #[inline]
     pub fn range(&self, address: u32, length: u32) -> Result<&[u8], Trap> {
-        let tail = self.bytes().get(address as usize..);
-        tail.and_then(|tail| tail.get(..length as usize)).ok_or(Trap::MemoryBounds)
+        Ok(&self.room[self.access(address, length, false)?])
     }
 
     #[inline]
     pub fn range_mut(&mut self, address: u32, length: u32) -> Result<&mut [u8], Trap> {
-        let tail = self.bytes_mut().get_mut(address as usize..);
-        tail.and_then(|tail| tail.get_mut(..length as usize)).ok_or(Trap::MemoryBounds)
+        self.access(address, length, true).map(|range| &mut self.room[range])
+    }
+
+    #[inline]
+    fn access(&self, address: u32, length: u32, is_write: bool) -> Result<Range<usize>, Trap> {
+        let end =
+            (address as usize).checked_add(length as usize).filter(|&end| end <= self.size);
+        let range = address as usize..end.ok_or(Trap::MemoryBounds)?;
+        if let Some(log) = &self.log {
+            let first = || self.room[range.clone()].iter().take(8).copied().collect();
+            log.borrow_mut().push((range.clone(), (!is_write).then(first)));
+        }
+        Ok(range)
     }
 
     #[inline]
@@ -57,27 +72,33 @@ impl Memory {
     }
 
     pub fn copy(&mut self, to: u32, from: u32, length: u32) -> Result<(), Trap> {
-        self.range(to, length)?;
-        self.range(from, length)?;
-        self.room.copy_within(from as usize..from as usize + length as usize, to as usize);
+        let (from, to) = (self.access(from, length, false)?, self.access(to, length, true)?);
+        self.room.copy_within(from, to.start);
         Ok(())
     }
 
     /// Adds pages, unless a limit forbids it.
     pub fn grow(&mut self, pages: u32) {
         let wanted = self.size as u64 + page_bytes(pages);
-        let Some(size) = usize::try_from(wanted).ok().filter(|_| wanted <= self.max) else {
-            return;
-        };
+        if let Some(size) = usize::try_from(wanted).ok().filter(|_| wanted <= self.max) {
+            self.resize(size).ok();
+        }
+    }
+
+    pub fn resize(&mut self, size: usize) -> Result<(), Trap> {
         if size > self.room.len() {
-            let ample = usize::try_from(self.max.min(2 * wanted)).ok();
-            let Some(mut room) = ample.and_then(zeros).or_else(|| zeros(size)) else { return };
+            let ample = usize::try_from(self.max.min(2 * size as u64)).ok();
+            let mut room =
+                ample.and_then(zeros).or_else(|| zeros(size)).ok_or(Trap::OutOfMemory)?;
             const BLANK: [u8; 4096] = [0; 4096];
             let pages = room.chunks_mut(BLANK.len()).zip(self.bytes().chunks(BLANK.len()));
             pages.filter(|(_, old)| **old != BLANK).for_each(|(new, old)| new.copy_from_slice(old));
             self.room = room;
+        } else if size < self.size {
+            self.room[size..self.size].fill(0);
         }
         self.size = size;
+        Ok(())
     }
 }
 

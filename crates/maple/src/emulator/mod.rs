@@ -5,6 +5,7 @@
 
 mod calls;
 mod execute;
+mod inspect;
 mod memory;
 
 use std::time::Instant;
@@ -13,6 +14,7 @@ use phiber_host::Sandbox;
 use phiber_ir::Trap;
 
 use crate::{Fault, Halt, Image, Instruction, Library, Opcode};
+pub use inspect::{Access, Checkpoint, Effect};
 use memory::Memory;
 
 /// How many instructions run between two looks at the clock and for Ctrl-C.
@@ -105,8 +107,27 @@ impl Emulator {
         Ok(instruction)
     }
 
-    /// Runs until the program halts, and flushes its streams. A call or a branch backwards costs
-    /// one unit of `fuel`; a program that ran out of it can be run again with more.
+    /// Like [`Self::step`], but a call or a branch backwards costs one unit of `fuel`.
+    #[inline]
+    pub fn step_with_fuel(
+        &mut self,
+        sandbox: &mut Sandbox,
+        fuel: &mut Option<u64>,
+    ) -> Result<Instruction, Halt> {
+        if *fuel == Some(0) {
+            return Err(Trap::OutOfFuel.into());
+        }
+        let depth = self.return_stack.len();
+        let instruction = self.step(sandbox)?;
+        if let Some(fuel) = fuel {
+            let looped = self.registers.pc <= self.current && self.return_stack.len() == depth;
+            *fuel -= u64::from(looped || self.return_stack.len() > depth);
+        }
+        Ok(instruction)
+    }
+
+    /// Runs until the program halts, and flushes its streams. One that ran out of `fuel` can be
+    /// run again with more.
     pub fn run(
         &mut self,
         sandbox: &mut Sandbox,
@@ -128,15 +149,7 @@ impl Emulator {
     ) -> Result<std::convert::Infallible, Halt> {
         let mut until_poll = POLL_INTERVAL;
         loop {
-            if *fuel == Some(0) {
-                return Err(Trap::OutOfFuel.into());
-            }
-            let depth = self.return_stack.len();
-            let opcode = self.step(sandbox)?.opcode;
-            if let Some(fuel) = fuel {
-                let looped = self.registers.pc <= self.current && self.return_stack.len() == depth;
-                *fuel -= u64::from(looped || self.return_stack.len() > depth);
-            }
+            let opcode = self.step_with_fuel(sandbox, fuel)?.opcode;
             let can_be_slow =
                 matches!(opcode, Opcode::Intrinsic | Opcode::Copy | Opcode::Fill | Opcode::Stack);
             until_poll = until_poll.saturating_sub(if can_be_slow { POLL_INTERVAL / 4 } else { 1 });

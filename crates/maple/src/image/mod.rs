@@ -7,6 +7,7 @@ mod notes;
 mod places;
 mod survey;
 
+use phiber_source::symbols::Symbols;
 pub use places::Places;
 pub(crate) use places::SourceLine;
 pub(crate) use survey::{Survey, Uses};
@@ -28,6 +29,8 @@ pub struct Image {
     pub(crate) places: Places,
     /// Whether the file carries `places`. One that the thesis could have made does not.
     pub(crate) stores_places: bool,
+    /// Its variables, if someone has described them for a debugger. They are not in the file.
+    pub symbols: Symbols,
 }
 
 /// Why a file is not an image.

@@ -34,6 +34,11 @@ impl Places {
         (*start == address).then_some(name)
     }
 
+    /// An address on each line that has code.
+    pub fn line_starts(&self) -> impl Iterator<Item = u32> {
+        self.lines.iter().map(|&(address, _)| address)
+    }
+
     /// The line of the instruction at `address`, or failing that the address itself.
     pub fn locate(&self, address: u32) -> Location {
         match last_at_or_before(&self.lines, address) {

@@ -60,7 +60,12 @@ impl HostCall {
         let size = memory.len().min((MAX_PAGES * PAGE_SIZE) as usize);
         let memory = &mut memory[..size];
         Ok(match self {
-            Self::Start => library.start(arguments[0] as u32, memory, sandbox)?.into(),
+            Self::Start => {
+                let limit = library.start(arguments[0] as u32, memory, sandbox)?;
+                sandbox.writes.note(arguments[0] as usize..arguments[0] as usize + 8);
+                sandbox.writes.note(limit as usize..memory.len());
+                limit.into()
+            }
             Self::Shortfall => library.shortfall(arguments[0] as u32, memory).into(),
             Self::TakeSignal => {
                 let (signal, handler) = library.take_signal(sandbox).unwrap_or_default();

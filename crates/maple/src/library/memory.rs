@@ -1,8 +1,9 @@
 //! The guest's memory, with every access checked.
 
+use phiber_host::Writes;
 use phiber_ir::Trap;
 
-pub(super) struct Memory<'a>(pub &'a mut [u8]);
+pub(super) struct Memory<'a>(pub &'a mut [u8], pub Writes);
 
 impl Memory<'_> {
     /// Everything from `address` on.
@@ -16,7 +17,10 @@ impl Memory<'_> {
 
     pub fn bytes_mut(&mut self, address: u32, length: u32) -> Result<&mut [u8], Trap> {
         let tail = self.0.get_mut(address as usize..);
-        tail.and_then(|tail| tail.get_mut(..length as usize)).ok_or(Trap::MemoryBounds)
+        let bytes =
+            tail.and_then(|tail| tail.get_mut(..length as usize)).ok_or(Trap::MemoryBounds)?;
+        self.1.note(address as usize..address as usize + bytes.len());
+        Ok(bytes)
     }
 
     pub fn write(&mut self, address: u32, bytes: &[u8]) -> Result<(), Trap> {
@@ -30,8 +34,8 @@ impl Memory<'_> {
     }
 
     pub fn copy(&mut self, to: u32, from: u32, length: u32) -> Result<(), Trap> {
-        self.bytes(to, length)?;
         self.bytes(from, length)?;
+        self.bytes_mut(to, length)?;
         self.0.copy_within(from as usize..from as usize + length as usize, to as usize);
         Ok(())
     }

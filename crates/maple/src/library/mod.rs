@@ -66,8 +66,9 @@ impl Library {
         memory: &mut [u8],
         sandbox: &mut Sandbox,
     ) -> std::result::Result<u64, Halt> {
-        let mut call = Call { words, rest, memory: Memory(memory), library: self, sandbox };
-        match intrinsic.function()(&mut call) {
+        let memory = Memory(memory, std::mem::take(&mut sandbox.writes));
+        let mut call = Call { words, rest, memory, library: self, sandbox };
+        let outcome = match intrinsic.function()(&mut call) {
             Ok(result) => Ok(result),
             Err(Failure::Errno(Errno::Intr)) if intrinsic.waits() => Ok(INTERRUPTED.into()),
             Err(Failure::Errno(errno)) => {
@@ -75,7 +76,9 @@ impl Library {
                 Ok(intrinsic.failure())
             }
             Err(Failure::Halt(halt)) => Err(halt),
-        }
+        };
+        call.sandbox.writes = call.memory.1;
+        outcome
     }
 }
 

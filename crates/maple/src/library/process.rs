@@ -60,7 +60,8 @@ impl Library {
         if limit.saturating_sub(base as usize) < MIN_STACK_SIZE {
             return Err(Trap::OutOfMemory);
         }
-        let (limit, heap, mut memory) = (limit as u32, memory.len() as u32, Memory(memory));
+        let (limit, heap, mut memory) =
+            (limit as u32, memory.len() as u32, Memory(memory, Default::default()));
         memory.write(limit, &text)?;
         for (pointer, offset) in (limit + 4..).step_by(4).zip(&offsets[..count]) {
             memory.set_word(pointer, limit + offset)?;

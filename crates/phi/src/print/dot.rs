@@ -4,7 +4,7 @@ use std::fmt::{self, Formatter};
 
 use phiber_ir::{Block, Code, Function, FunctionId, Module, Terminator};
 
-use crate::{Listing, Names};
+use crate::{Listing, Names, Numbering};
 
 /// An edge of a switch is labelled with at most this many of its cases.
 const LISTED_CASES: usize = 6;
@@ -27,7 +27,8 @@ impl fmt::Display for Dot<'_> {
         writeln!(f, "    edge [fontname=monospace, fontsize=9]")?;
         for &id in self.functions {
             let body = self.code.body(self.module, id);
-            let listing = Listing::new(self.module, &names, &body);
+            let numbering = Numbering::of(&body);
+            let listing = Listing::new(self.module, &names, &body, &numbering);
             let node = |block: Block| format!("f{}_{block}", id.index());
             writeln!(f, "    subgraph cluster_{} {{", id.index())?;
             writeln!(f, "        label=\"{}\"", names.functions[id])?;

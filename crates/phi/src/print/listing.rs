@@ -11,19 +11,16 @@ use super::{arrow, commas};
 use crate::literal::Quoted;
 use crate::{Literal, Names, service};
 
-/// Spells out the parts of a valid function.
-pub struct Listing<'a> {
-    module: &'a Module,
-    names: &'a Names,
-    function: &'a Function,
+/// What a listing needs to know about a whole function.
+pub struct Numbering {
     numbers: IndexVec<Value, u32>,
     /// The source and number of each edge into each block, in the order of the sources.
     entrances: IndexVec<Block, Vec<(Block, u32)>>,
 }
 
-impl<'a> Listing<'a> {
-    /// Numbers the function's values.
-    pub fn new(module: &'a Module, names: &'a Names, function: &'a Function) -> Self {
+impl Numbering {
+    /// Numbers the values of a valid function.
+    pub fn of(function: &Function) -> Self {
         let mut numbers = index_vec![0; function.nodes.len()];
         let values = function.blocks.iter().flat_map(|it| it.phis.values().chain(it.body.values()));
         let named = |&value: &Value| {
@@ -38,14 +35,34 @@ impl<'a> Listing<'a> {
                 entrances[edge.target].push((block, edge.number));
             }
         }
-        Self { module, names, function, numbers, entrances }
+        Self { numbers, entrances }
+    }
+}
+
+/// Spells out the parts of a valid function.
+pub struct Listing<'a> {
+    module: &'a Module,
+    names: &'a Names,
+    function: &'a Function,
+    numbering: &'a Numbering,
+}
+
+impl<'a> Listing<'a> {
+    /// The listing of a function with its numbering.
+    pub fn new(
+        module: &'a Module,
+        names: &'a Names,
+        function: &'a Function,
+        numbering: &'a Numbering,
+    ) -> Self {
+        Self { module, names, function, numbering }
     }
 
     /// A value as an operand: its `%name`, or the constant that it is.
     pub fn value(&self, value: Value) -> String {
         match self.function.nodes[value].inst.bits() {
             Some(bits) => Literal(self.function.type_of(value), bits).to_string(),
-            None => format!("%{}", self.numbers[value]),
+            None => format!("%{}", self.numbering.numbers[value]),
         }
     }
 
@@ -75,7 +92,11 @@ impl<'a> Listing<'a> {
                 let input = |&(source, number): &(Block, u32)| {
                     format!("{source}: {}", self.value(self.function.list(run)[number as usize]))
                 };
-                format!("{} [{}]", typed("phi"), commas(self.entrances[block].iter().map(input)))
+                format!(
+                    "{} [{}]",
+                    typed("phi"),
+                    commas(self.numbering.entrances[block].iter().map(input))
+                )
             }
             Inst::Copy(_) => format!("{} {}", typed("copy"), operands()),
             Inst::Select(_) => format!("{} {}", typed("select"), operands()),

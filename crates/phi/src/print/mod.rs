@@ -6,7 +6,7 @@ mod module;
 mod names;
 
 pub use dot::Dot;
-pub use listing::Listing;
+pub use listing::{Listing, Numbering};
 pub use module::Text;
 pub use names::{Names, find_functions};
 

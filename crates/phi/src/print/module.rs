@@ -9,7 +9,7 @@ use phiber_ir::{
 
 use super::{arrow, commas};
 use crate::literal::Quoted;
-use crate::{Listing, Literal, Names, VERSION};
+use crate::{Listing, Literal, Names, Numbering, VERSION};
 
 const BYTES_PER_LINE: usize = 48;
 const ITEMS_PER_LINE: usize = 4;
@@ -31,7 +31,8 @@ impl<'a> Text<'a> {
     pub fn function(&self, id: FunctionId) -> impl fmt::Display {
         fmt::from_fn(move |f| {
             let body = self.code.body(self.module, id);
-            let listing = Listing::new(self.module, &self.names, &body);
+            let numbering = Numbering::of(&body);
+            let listing = Listing::new(self.module, &self.names, &body, &numbering);
             let params = listing.params(self.module.signature_of(id).params.len());
             writeln!(f, "{} {{", self.heading(id, &params))?;
             for block in body.blocks.indices() {

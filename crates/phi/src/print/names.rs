@@ -24,7 +24,8 @@ pub struct Names {
 }
 
 impl Names {
-    /// A function goes by its own name if that is a word and not taken, and otherwise by its number.
+    /// A function goes by its own name, or its import's, if that is a word and not taken. Otherwise
+    /// it goes by its number.
     pub fn of(module: &Module, code: &dyn Code) -> Self {
         fn numbered<T: FromIterator<String>>(kind: &str, count: usize) -> T {
             (0..count).map(|number| format!("@{kind}{number}")).collect()
@@ -40,8 +41,11 @@ impl Names {
         let Self { tables, globals, tags, data, elements, .. } = &names;
         let others = [&tables.raw, &globals.raw, &tags.raw, &data.raw, &elements.raw];
         let mut taken: HashSet<String> = others.into_iter().flatten().cloned().collect();
+        let imports = module.imports.iter().filter(|it| matches!(it.entity, Entity::Function(_)));
+        let mut imported = imports.map(|import| import.name.clone());
         for function in module.functions.indices() {
-            let (name, number) = (code.name(function).unwrap_or_default(), function.index());
+            let name = code.name(function).or(imported.next()).unwrap_or_default();
+            let number = function.index();
             let is_word =
                 name.bytes().all(is_name_byte) && name.starts_with(|c: char| !c.is_ascii_digit());
             names.functions.push(if is_word && taken.insert(format!("@{name}")) {

@@ -113,6 +113,7 @@ impl Cc {
             definitions: defined.chain(undefined).collect(),
             inline: !self.no_inline,
             comments: self.assembly,
+            describe: false,
         }
     }
 

@@ -12,7 +12,7 @@ use crate::language::{self, File, Language, Sources, unreadable};
 pub struct Input {
     /// Link another file into the program
     #[arg(long, value_name = "FILE")]
-    link: Vec<PathBuf>,
+    pub link: Vec<PathBuf>,
     /// The language, where the extension does not say
     #[arg(long, value_name = "NAME", value_parser = languages(), ignore_case = true)]
     lang: Option<&'static Language>,

@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use phiber_ir::Entity;
 
 use super::output;
-use crate::{Error, Instance, Program, Result, Store, Type, Value};
+use crate::{Error, Func, Instance, Program, Result, Store, Type, Value};
 
 /// A WebAssembly library exports this to be called before anything else.
 const INITIALIZE: &str = "_initialize";
@@ -41,15 +41,28 @@ impl<'a> Invocation<'a> {
         Ok(Self { name, arguments: arguments.collect::<Result<_>>()? })
     }
 
-    pub fn call(&self, store: &mut Store<()>, instance: Instance) -> Result<()> {
-        if self.name != INITIALIZE
-            && let Ok(initialize) = instance.get_typed_func::<(), ()>(store, INITIALIZE)
-        {
-            initialize.call(store, ())?;
-        }
-        let results = instance.get_func(store, self.name)?.call(store, &self.arguments)?;
-        output::print(|out| results.iter().try_for_each(|result| writeln!(out, "{result}")))
+    /// The calls to make, in order.
+    pub fn calls(&self, store: &Store<()>, instance: Instance) -> Result<Vec<(Func, Vec<Value>)>> {
+        let initialize = instance.get_typed_func::<(), ()>(store, INITIALIZE).ok();
+        let first =
+            initialize.filter(|_| self.name != INITIALIZE).map(|it| (it.func(), Vec::new()));
+        Ok(first
+            .into_iter()
+            .chain([(instance.get_func(store, self.name)?, self.arguments.clone())])
+            .collect())
     }
+
+    pub fn call(&self, store: &mut Store<()>, instance: Instance) -> Result<()> {
+        let mut results = Vec::new();
+        for (func, arguments) in self.calls(store, instance)? {
+            results = func.call(store, &arguments)?;
+        }
+        print(&results)
+    }
+}
+
+pub fn print(results: &[Value]) -> Result<()> {
+    output::print(|out| results.iter().try_for_each(|result| writeln!(out, "{result}")))
 }
 
 /// A line that lists the first few functions that can be invoked.

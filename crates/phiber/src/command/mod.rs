@@ -4,17 +4,22 @@
 //! [`Command`].
 
 mod asm;
+mod bench;
 mod cc;
 mod check;
+mod debug;
 mod emulate;
 mod input;
 mod invoke;
 mod output;
+mod profile;
 mod run;
 mod show;
+mod trace;
 mod units;
 #[cfg(feature = "wast")]
 mod wast;
+mod watch;
 
 use std::process::ExitCode;
 
@@ -59,6 +64,14 @@ enum Command {
     /// Run WebAssembly test scripts
     #[cfg(feature = "wast")]
     Wast(wast::Wast),
+    /// Run a program and show what it does
+    Trace(trace::Trace),
+    /// Step through a program, forwards and backwards
+    Debug(debug::Debug),
+    /// Count a program's calls and instructions
+    Profile(profile::Profile),
+    /// Time a program on every engine
+    Bench(bench::Bench),
     /// Print a script that completes this command in a shell
     #[command(after_help = "Example:\n  source <(phiber completions bash)")]
     Completions { shell: clap_complete::Shell },
@@ -75,6 +88,10 @@ impl Command {
             Self::Asm(asm) => asm.execute(),
             #[cfg(feature = "wast")]
             Self::Wast(wast) => wast.execute(),
+            Self::Trace(trace) => trace.execute(),
+            Self::Debug(debug) => debug.execute(),
+            Self::Profile(profile) => profile.execute(),
+            Self::Bench(bench) => bench.execute(),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Self::command(), "phiber", &mut script);

@@ -29,7 +29,7 @@ Examples:
 pub struct Run {
     /// How to run the program
     #[arg(long, value_name = "NAME", default_value = "auto", value_parser = choices())]
-    engine: Choice,
+    pub engine: Choice,
     /// Let the program use a directory, under its own name or as GUEST
     #[arg(long, value_name = "HOST[::GUEST]", value_hint = ValueHint::DirPath)]
     dir: Vec<String>,
@@ -41,21 +41,21 @@ pub struct Run {
     allow_system: bool,
     /// Call this function with ARGS as its arguments, and print its results
     #[arg(long, value_name = "FUNCTION")]
-    invoke: Option<String>,
+    pub invoke: Option<String>,
     /// Trap after this many calls and turns of loops
     #[arg(long, value_name = "N")]
-    fuel: Option<u64>,
+    pub fuel: Option<u64>,
     /// Trap after this long
     #[arg(long, value_name = "SECONDS", value_parser = units::seconds)]
     timeout: Option<Duration>,
     /// Limit the program's memory, such as to 64M or 2G
     #[arg(long, value_name = "SIZE", value_parser = units::size)]
-    max_memory: Option<u64>,
+    pub max_memory: Option<u64>,
     #[command(flatten)]
     input: Input,
     /// Afterwards, print what was translated and how long things took
     #[arg(long)]
-    stats: bool,
+    pub stats: bool,
     /// Name generated code for Linux perf, in /tmp/perf-PID.map
     #[arg(long)]
     perf_map: bool,
@@ -66,11 +66,17 @@ pub struct Run {
 }
 
 /// What `--engine` names.
-#[derive(Clone, Copy)]
-enum Choice {
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Choice {
     Engine(Engine),
     /// The Maple Machine's emulator, which runs no SSA.
     Emulator,
+}
+
+impl Choice {
+    pub fn name(self) -> &'static str {
+        if let Self::Engine(engine) = self { engine.name() } else { "maple" }
+    }
 }
 
 impl Run {
@@ -82,7 +88,7 @@ impl Run {
         }
         let Choice::Engine(engine) = self.engine else { return self.emulate(began) };
         // The process is about to end, and the system frees memory faster than destructors do.
-        let mut store = ManuallyDrop::new(self.store(engine, began)?);
+        let mut store = ManuallyDrop::new(self.store(engine, self.deadline(began))?);
         let (sandbox, sources) = self.prepare()?;
         store.set_sandbox(sandbox);
         let program = ManuallyDrop::new(sources.load()?);
@@ -96,26 +102,36 @@ impl Run {
     }
 
     fn emulate(&self, began: Instant) -> Result<u8> {
-        if self.invoke.is_some() {
-            return Err(Error::usage("the `maple` engine runs `main`, and cannot --invoke"));
-        }
+        self.refuse_invoking()?;
         let (mut sandbox, sources) = self.prepare()?;
         let Self { fuel, max_memory, stats, .. } = *self;
-        let deadline = self.timeout.and_then(|timeout| began.checked_add(timeout));
+        let deadline = self.deadline(began);
         Emulation { began, deadline, fuel, max_memory, stats }.run(&sources, &mut sandbox.0)
     }
 
-    /// A store with the chosen limits. The time limit counts from `began`.
-    fn store(&self, engine: Engine, began: Instant) -> Result<Store<()>> {
+    pub fn refuse_invoking(&self) -> Result<()> {
+        match self.invoke {
+            Some(_) => Err(Error::usage("the `maple` engine runs `main`, and cannot --invoke")),
+            None => Ok(()),
+        }
+    }
+
+    /// The time limit counts from `began`.
+    pub fn deadline(&self, began: Instant) -> Option<Instant> {
+        self.timeout.and_then(|timeout| began.checked_add(timeout))
+    }
+
+    /// A store with the chosen limits.
+    pub fn store(&self, engine: Engine, deadline: Option<Instant>) -> Result<Store<()>> {
         let mut store = Store::with_engine(engine, ())?;
         store.set_fuel(self.fuel);
-        store.set_deadline(self.timeout.and_then(|timeout| began.checked_add(timeout)));
+        store.set_deadline(deadline);
         store.set_max_memory(self.max_memory);
         Ok(store)
     }
 
     /// What the program is granted, and its files.
-    fn prepare(&self) -> Result<(Sandbox, Sources)> {
+    pub fn prepare(&self) -> Result<(Sandbox, Sources)> {
         let name = self.file().file_name().unwrap_or_default();
         let mut sandbox = Sandbox::new().inherit_stdio().arg(name.as_encoded_bytes());
         for arg in self.args() {
@@ -133,17 +149,23 @@ impl Run {
         Ok((sandbox, sources))
     }
 
-    fn run(&self, store: &mut Store<()>, program: &Program) -> Result<u8> {
-        let invocation =
-            self.invoke.as_ref().map(|name| Invocation::new(program, name, self.args()));
-        let invocation = invocation.transpose()?;
+    pub fn run(&self, store: &mut Store<()>, program: &Program) -> Result<u8> {
+        let invocation = self.invocation(program)?;
         let instance = Linker::new().instantiate(store, program).map_err(|e| self.blame(e))?;
         match invocation {
             Some(invocation) => invocation.call(store, instance).map(|()| 0),
-            None if program.functions().any(|name| name == START) => {
+            None if has_main(program) => {
                 instance.run(store).map(|status| status as u8).map_err(|error| self.blame(error))
             }
-            None if program.0.module().start.is_some() => Ok(0),
+            None => Ok(0),
+        }
+    }
+
+    /// The call that `--invoke` asks for. Without one, the program must have something to run.
+    pub fn invocation(&self, program: &Program) -> Result<Option<Invocation<'_>>> {
+        match &self.invoke {
+            Some(name) => Invocation::new(program, name, self.args()).map(Some),
+            None if has_main(program) || program.0.module().start.is_some() => Ok(None),
             None => Err(self.blame(Error::usage(format!(
                 "there is no `main` or `{START}` to run; name a function with --invoke{}",
                 super::invoke::choices(program)
@@ -152,7 +174,7 @@ impl Run {
     }
 
     /// Names the file in an error that is the program's fault and not the command line's.
-    fn blame(&self, error: Error) -> Error {
+    pub fn blame(&self, error: Error) -> Error {
         match error.kind() {
             ErrorKind::Link | ErrorKind::Usage => {
                 Error::new(format!("{}: {error}", self.file().display()))
@@ -161,7 +183,7 @@ impl Run {
         }
     }
 
-    fn statistics(
+    pub fn statistics(
         &self,
         store: &Store<()>,
         program: &Program,
@@ -199,13 +221,22 @@ impl Run {
         table(&rows)
     }
 
-    fn file(&self) -> &Path {
+    pub fn file(&self) -> &Path {
         self.file_and_args[0].as_ref()
+    }
+
+    /// The program's file and those linked to it.
+    pub fn files(&self) -> Vec<&Path> {
+        self.input.link.iter().map(AsRef::as_ref).chain([self.file()]).collect()
     }
 
     fn args(&self) -> &[OsString] {
         &self.file_and_args[1..]
     }
+}
+
+pub fn has_main(program: &Program) -> bool {
+    program.functions().any(|name| name == START)
 }
 
 /// The text of `--stats`.
@@ -235,7 +266,7 @@ fn engine_names() -> impl Iterator<Item = PossibleValue> {
     phiber_runtime::Engine::ALL.iter().map(|it| PossibleValue::new(it.name()).help(it.summary()))
 }
 
-fn choices() -> impl TypedValueParser<Value = Choice> {
+pub fn choices() -> impl TypedValueParser<Value = Choice> {
     let emulator =
         PossibleValue::new("maple").help("the Maple Machine's emulator, for its programs only");
     PossibleValuesParser::new(engine_names().chain([emulator])).try_map(|name| match &*name {

@@ -10,6 +10,7 @@ pub const SOURCE: Language = Language {
     links: &["c", "mas"],
     check: Some(check),
     image: Some(image),
+    watched_image: Some(watched_image),
     disassemble: Some(|files| image(files).map(maple::listing)),
     ..Language::new(&["c"], |files| image(files).map(maple::load))
 };
@@ -28,11 +29,8 @@ pub fn link(sources: Vec<Source>, options: phiber_maple::Options) -> Result<Asse
 }
 
 /// A program that was given as bytes cannot include the host's files.
-fn compiler(files: &[File]) -> Compiler {
-    Compiler::new(Options {
-        read_files: files.iter().all(|file| file.on_disk),
-        ..Options::default()
-    })
+fn options(files: &[File]) -> Options {
+    Options { read_files: files.iter().all(|file| file.on_disk), ..Options::default() }
 }
 
 fn build(compiler: &mut Compiler, files: &[File]) -> Result<Image, Diagnostics> {
@@ -41,11 +39,15 @@ fn build(compiler: &mut Compiler, files: &[File]) -> Result<Image, Diagnostics> 
 }
 
 fn image(files: &[File]) -> Result<Image, Diagnostics> {
-    build(&mut compiler(files), files)
+    build(&mut Compiler::new(options(files)), files)
+}
+
+fn watched_image(files: &[File]) -> Result<Image, Diagnostics> {
+    build(&mut Compiler::new(Options { inline: false, describe: true, ..options(files) }), files)
 }
 
 fn check(files: &[File]) -> Diagnostics {
-    let mut compiler = compiler(files);
+    let mut compiler = Compiler::new(options(files));
     let mut findings = build(&mut compiler, files).err().unwrap_or_default();
     findings.extend(compiler.warnings().iter().cloned());
     findings.sort();

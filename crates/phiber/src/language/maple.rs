@@ -9,6 +9,7 @@ use crate::Program;
 pub const ASSEMBLY: Language = Language {
     links: &["mas"],
     image: Some(assembled),
+    watched_image: Some(|files| assemble(files, Options::default()).map(with_symbols)),
     disassemble: Some(|files| assembled(files).map(listing)),
     ..Language::new(&["mas", "maple"], |files| assembled(files).map(load))
 };
@@ -39,6 +40,11 @@ pub fn assemble(files: &[File], options: Options) -> Result<Assembly, Diagnostic
 
 fn assembled(files: &[File]) -> Result<Image, Diagnostics> {
     Ok(assemble(files, Options::default())?.image)
+}
+
+fn with_symbols(mut assembly: Assembly) -> Image {
+    assembly.image.symbols = assembly.symbols();
+    assembly.image
 }
 
 fn read(files: &[File]) -> Result<Image, Diagnostics> {

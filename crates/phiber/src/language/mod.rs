@@ -59,6 +59,9 @@ pub(crate) struct Language {
     /// What `--engine maple` runs.
     #[cfg(feature = "maple")]
     pub image: Option<Stage<phiber_maple::Image>>,
+    /// What the tools run in place of that: an image whose variables are known.
+    #[cfg(feature = "maple")]
+    pub watched_image: Option<Stage<phiber_maple::Image>>,
 }
 
 impl Language {
@@ -74,6 +77,8 @@ impl Language {
             assemble: None,
             #[cfg(feature = "maple")]
             image: None,
+            #[cfg(feature = "maple")]
+            watched_image: None,
         }
     }
 

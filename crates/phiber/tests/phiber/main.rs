@@ -8,4 +8,5 @@ mod limits;
 mod maple;
 mod phi;
 mod small;
+mod tools;
 mod wast;

@@ -36,6 +36,7 @@ pub(crate) fn translate(
     for (number, &ty) in signature.params.iter().enumerate() {
         let local = builder.variable(ty);
         builder.set(local, builder.param(number));
+        builder.note(local.raw(), builder.param(number));
     }
     let mut locals = body.get_locals_reader()?;
     for _ in 0..locals.get_count() {
@@ -133,13 +134,15 @@ impl Translator<'_> {
 
     #[inline]
     fn local_set(&mut self, local: u32) {
-        let value = self.pop();
-        self.builder.set(Variable::from_raw(local), value);
+        self.local_tee(local);
+        self.pop();
     }
 
     #[inline]
     fn local_tee(&mut self, local: u32) {
-        self.builder.set(Variable::from_raw(local), self.stack[self.stack.len() - 1]);
+        let value = self.stack[self.stack.len() - 1];
+        self.builder.set(Variable::from_raw(local), value);
+        self.builder.note(local, value);
     }
 
     fn global_get(&mut self, global: GlobalId) {
