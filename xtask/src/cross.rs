@@ -48,9 +48,24 @@ const PROCESSORS: [Processor; 2] = [
         name: "aarch64",
         debian: "arm64",
         qemu: "qemu-aarch64",
-        engines: &["reference", "switch", "call", "indirect", "direct", "inline", "patch", "jit", "auto"],
+        engines: &[
+            "reference",
+            "switch",
+            "call",
+            "indirect",
+            "direct",
+            "inline",
+            "patch",
+            "jit",
+            "auto",
+        ],
     },
-    Processor { name: "i686", debian: "i386", qemu: "qemu-i386", engines: &["reference", "switch", "call", "auto"] },
+    Processor {
+        name: "i686",
+        debian: "i386",
+        qemu: "qemu-i386",
+        engines: &["reference", "switch", "call", "auto"],
+    },
 ];
 
 pub fn run(cache: &Cache, options: Options) -> Result<()> {
@@ -60,24 +75,45 @@ pub fn run(cache: &Cache, options: Options) -> Result<()> {
     let native = Phiber::new(options.phiber.clone());
     let folder = cache.scratch()?;
     let image = folder.path().join("queens.mmi");
-    output(Command::new(native.path()?).arg("cc").arg(repository("examples/queens.c")).arg("-o").arg(&image))?;
+    output(
+        Command::new(native.path()?)
+            .arg("cc")
+            .arg(repository("examples/queens.c"))
+            .arg("-o")
+            .arg(&image),
+    )?;
     let module = folder.path().join("nbody.wasm");
-    let nbody = crate::c::PROGRAMS.iter().find(|program| program.name == "nbody").context("no nbody")?;
+    let nbody =
+        crate::c::PROGRAMS.iter().find(|program| program.name == "nbody").context("no nbody")?;
     fs::copy(nbody.wasm(cache)?, &module)?;
 
-    let wanted = |it: &&Processor| options.processors.is_empty() || options.processors.iter().any(|name| name == it.name);
+    let wanted = |it: &&Processor| {
+        options.processors.is_empty() || options.processors.iter().any(|name| name == it.name)
+    };
     for processor in PROCESSORS.iter().filter(wanted) {
         let phiber = processor.build_and_test(cache, &options)?;
         for (program, argument) in [(&image, "6"), (&module, "20")] {
-            let expected = output(Command::new(native.path()?).arg("run").arg(program).arg(argument))?;
-            for engine in processor.engines.iter().filter(|&&engine| engine != "jit" || !options.no_jit) {
+            let expected =
+                output(Command::new(native.path()?).arg("run").arg(program).arg(argument))?;
+            for engine in
+                processor.engines.iter().filter(|&&engine| engine != "jit" || !options.no_jit)
+            {
                 let mut command = Command::new(processor.qemu);
-                command.args(["-L", &processor.libraries()]).arg(&phiber).args(["run", "--engine", engine]);
+                command
+                    .args(["-L", &processor.libraries()])
+                    .arg(&phiber)
+                    .args(["run", "--engine", engine]);
                 let actual = output(command.arg(program).arg(argument))?;
-                ensure!(actual.stdout == expected.stdout, "{command:?} gives another output than here");
+                ensure!(
+                    actual.stdout == expected.stdout,
+                    "{command:?} gives another output than here"
+                );
             }
         }
-        println!("{}: the suites pass, and both programs give this machine's output", processor.name);
+        println!(
+            "{}: the suites pass, and both programs give this machine's output",
+            processor.name
+        );
     }
     Ok(())
 }
@@ -106,11 +142,13 @@ impl Processor {
     /// Runs the tests that start no other process, and gives the path of the command.
     fn build_and_test(&self, cache: &Cache, options: &Options) -> Result<PathBuf> {
         let (root, triple) = (self.toolchain(cache)?, format!("{}-unknown-linux-gnu", self.name));
-        let setting = |name: &str| format!("CARGO_TARGET_{}_{name}", triple.replace('-', "_").to_uppercase());
+        let setting =
+            |name: &str| format!("CARGO_TARGET_{}_{name}", triple.replace('-', "_").to_uppercase());
         let target = cache::target().join("cross");
         let rustc = write_wrapper(&root)?;
         let engines = if options.no_jit { "copying" } else { "engines" };
-        let packages = ["phiber", "phiber-engines", "phiber-runtime", "phiber-wast"].map(|name| ["--package", name]);
+        let packages = ["phiber", "phiber-engines", "phiber-runtime", "phiber-wast"]
+            .map(|name| ["--package", name]);
         let cargo = |command: &[&str], rest: &[String]| {
             tool::CARGO.run(|cargo| {
                 cargo

@@ -5,12 +5,8 @@ use std::collections::{HashMap, HashSet};
 use phiber_maple::{Assembly, Unit};
 use phiber_source::{Diagnostic, Diagnostics, Source, quote};
 
-<<<<<<< HEAD
-use crate::unit::{self, Compiled, Symbol};
-=======
 use crate::emit::describe;
-use crate::unit::{self, Compiled};
->>>>>>> 5ffe3b4 (wip2)
+use crate::unit::{self, Compiled, Symbol};
 use crate::{Input, Options, library};
 
 pub fn build(
@@ -40,62 +36,32 @@ pub fn build(
         return Err(errors);
     }
     let defined: HashSet<String> = units.iter().flat_map(Unit::defines).map(String::from).collect();
-<<<<<<< HEAD
     check_symbols(&compiled.iter().map(|(.., unit)| unit).collect::<Vec<_>>(), &defined)?;
-    for (index, source, unit) in &compiled {
-=======
-    let (mut undefined, mut descriptions) = (Diagnostics::new(), Vec::new());
-    for (index, source, Compiled { replaced, misdeclared, foreign, mut description, .. }) in
-        compiled
-    {
->>>>>>> 5ffe3b4 (wip2)
+    for (index, source, unit) in &mut compiled {
         let theirs: HashSet<_> =
             unit.replaced.iter().filter(|&it| defined.contains(it)).cloned().collect();
         if !theirs.is_empty() {
             let again = unit::compile(source, options, &theirs, &mut Diagnostics::new())?;
-<<<<<<< HEAD
             units[*index] = assemble(source, &again)?;
+            unit.description = again.description;
         }
-=======
-            units[index] = assemble(source, &again)?;
-            description = again.description;
-        }
-        descriptions.push((index, description));
-        let unless_defined = |(name, error)| (!defined.contains(&name)).then_some(error);
-        errors.extend(misdeclared.into_iter().filter_map(unless_defined));
-        undefined.extend(foreign.into_iter().filter_map(unless_defined));
->>>>>>> 5ffe3b4 (wip2)
     }
     add_library(&mut units, &defined)?;
-<<<<<<< HEAD
+    let (descriptions, foreign): (Vec<_>, Vec<_>) =
+        compiled.into_iter().map(|(index, _, it)| ((index, it.description), it.foreign)).unzip();
     // The linker knows which undefined names matter, but only the compiler can point at them in C.
-    phiber_maple::link(&units, assembler).map_err(|plain| {
+    let mut assembly = phiber_maple::link(&units, assembler).map_err(|plain| {
         let is_reported =
             |name: &str| plain.iter().any(|error| error.message().contains(&quote(name)));
-        let foreign = compiled.into_iter().flat_map(|(.., unit)| unit.foreign);
-        let missing =
-            foreign.filter(|(it, _)| !defined.contains(&it.name) && is_reported(&it.name));
+        let missing = (foreign.into_iter().flatten())
+            .filter(|(it, _)| !defined.contains(&it.name) && is_reported(&it.name));
         errors.extend(missing.map(|(_, error)| error));
         if errors.is_empty() { plain } else { errors }
-    })
-=======
-    // The linker knows which names matter, but only the compiler can point at them in C.
-    let mut assembly = phiber_maple::link(&units, assembler).map_err(|errors| {
-        let is_missing = |name: &str| errors.iter().any(|error| error.message().contains(name));
-        let mut in_c = Diagnostics::new();
-        in_c.extend(
-            undefined
-                .iter()
-                .filter(|it| it.message().split(' ').next().is_some_and(is_missing))
-                .cloned(),
-        );
-        if in_c.is_empty() { errors } else { in_c }
     })?;
     if options.describe {
         assembly.image.symbols = describe::link(descriptions, &assembly);
     }
     Ok(assembly)
->>>>>>> 5ffe3b4 (wip2)
 }
 
 /// Finds the names on which the units disagree.

@@ -18,10 +18,10 @@ pub struct Compiled {
     /// Library functions that it calls as if they returned `int`, which is likewise wrong.
     pub misdeclared: Vec<(String, Diagnostic)>,
     /// Names that the library lacks, and what to say if no other unit has them either.
-<<<<<<< HEAD
     pub foreign: Vec<(Symbol, Diagnostic)>,
     /// What it defines for other units.
     pub exports: Vec<Symbol>,
+    pub description: Description,
 }
 
 /// A name that units share, and where one of them defines or uses it.
@@ -30,10 +30,6 @@ pub struct Symbol {
     pub is_function: bool,
     pub is_weak: bool,
     pub location: Location,
-=======
-    pub foreign: Vec<(String, Diagnostic)>,
-    pub description: Description,
->>>>>>> 5ffe3b4 (wip2)
 }
 
 /// Runs stages that share an arena and a numbering of places.

@@ -221,13 +221,9 @@ impl<'a> Parser<'a, '_> {
             _ if result.is_record() => Type::VOID,
             _ => result,
         };
-<<<<<<< HEAD
         let (weight, &mut Body { makes_calls, labels, needs, .. }) = (body.weight(), state);
-=======
-        let (weight, labels, needs) = (body.weight(), state.labels, state.needs);
         self.end_variables(0);
         let variables = self.arena.alloc_slice_copy(&self.variables);
->>>>>>> 5ffe3b4 (wip2)
         Ok(Function {
             place: name.place,
             end,
@@ -235,15 +231,10 @@ impl<'a> Parser<'a, '_> {
             result,
             body,
             weight,
-<<<<<<< HEAD
             makes_calls,
             labels,
             needs,
-=======
-            labels,
-            needs,
             variables,
->>>>>>> 5ffe3b4 (wip2)
         })
     }
 

@@ -7,7 +7,10 @@
 use phiber_codegen::{FrameRef, Instruction, Item, Label, Lowered, Need, Word};
 use phiber_handlers::vm::Vm;
 use phiber_ir::{Bits, Run, Trap, Type};
-use phiber_isa::{Action, Class, Control, Family, Field, Immediate, InstructionSet, MAX_GUARDED_OFFSET, Node, Place, Shape};
+use phiber_isa::{
+    Action, Class, Control, Family, Field, Immediate, InstructionSet, MAX_GUARDED_OFFSET, Node,
+    Place, Shape,
+};
 
 use super::request::Request;
 use super::{Technique, Translations, address};
@@ -69,12 +72,18 @@ impl Case<'_> {
             Field::Label => Word::Label(Label(0)),
             _ => Word::Number(if is_global { 16 } else { self.offset }),
         }));
-        let instruction = |opcode, words| Item::Instruction(Instruction { opcode, words, site: None });
+        let instruction =
+            |opcode, words| Item::Instruction(Instruction { opcode, words, site: None });
         code.items.push(instruction(opcode, Run { start: 0, end: code.words.len() as u32 }));
         for (index, need) in (0..).zip([Need::Finish, Need::Link]) {
-            code.requests.push(phiber_codegen::Request { need, arguments: [].into(), results: [].into() });
+            code.requests.push(phiber_codegen::Request {
+                need,
+                arguments: [].into(),
+                results: [].into(),
+            });
             let words = Run::append(&mut code.words, [Word::Request(index)]);
-            code.items.push(instruction(set.shape(Control::Request).opcode([].into_iter())?, words));
+            code.items
+                .push(instruction(set.shape(Control::Request).opcode([].into_iter())?, words));
             code.items.extend((index == 0).then_some(Item::Label(Label(0))));
         }
         Some(code)
@@ -82,7 +91,12 @@ impl Case<'_> {
 
     /// Does to the world what the table says, and tells whether a branch is taken.
     fn expect(&mut self, nodes: &[Node]) -> Result<bool, Trap> {
-        let mut walk = Walk { nodes: nodes.iter(), input: self.shape.has_output().into(), kept: None, stored: 0 };
+        let mut walk = Walk {
+            nodes: nodes.iter(),
+            input: self.shape.has_output().into(),
+            kept: None,
+            stored: 0,
+        };
         let value = self.evaluate(&mut walk)?;
         if self.shape.has_output() {
             *self.cell(0).expect("an output has a place") = walk.kept.unwrap_or(value);
@@ -94,7 +108,10 @@ impl Case<'_> {
         let start = address as u64 + u64::from(self.offset);
         // What the tests touch lies at the start of the one page.
         assert!(start + 16 < self.world.memory.len() as u64 || start + u64::from(size) > 1 << 16);
-        self.world.memory.get_mut(start as usize..start as usize + size as usize).ok_or(Trap::MemoryBounds)
+        self.world
+            .memory
+            .get_mut(start as usize..start as usize + size as usize)
+            .ok_or(Trap::MemoryBounds)
     }
 
     fn evaluate(&mut self, walk: &mut Walk) -> Result<Bits, Trap> {
@@ -119,7 +136,8 @@ impl Case<'_> {
                 op.eval(operands)?
             }
             Node::Select(_) => {
-                let [condition, a, b] = [self.evaluate(walk)?, self.evaluate(walk)?, self.evaluate(walk)?];
+                let [condition, a, b] =
+                    [self.evaluate(walk)?, self.evaluate(walk)?, self.evaluate(walk)?];
                 if condition != 0 { a } else { b }
             }
             Node::Load(load) => {
@@ -177,13 +195,27 @@ impl Bench {
         // SAFETY: the code touches only what has just been described, and ends with a request.
         let need = unsafe {
             translations.technique.go_to(vm, entry as u64);
-            vm.registers.integers.iter_mut().zip(&world.registers[0]).for_each(|(to, &from)| *to = from as u64);
-            vm.registers.floats.iter_mut().zip(&world.registers[1]).for_each(|(to, from)| *to = from.to_le_bytes());
+            vm.registers
+                .integers
+                .iter_mut()
+                .zip(&world.registers[0])
+                .for_each(|(to, &from)| *to = from as u64);
+            vm.registers
+                .floats
+                .iter_mut()
+                .zip(&world.registers[1])
+                .for_each(|(to, from)| *to = from.to_le_bytes());
             translations.technique.execute(vm);
             Request::pending(vm).map(|request| request.need)
         };
-        world.registers[0].iter_mut().zip(vm.registers.integers).for_each(|(to, from)| *to = from.into());
-        world.registers[1].iter_mut().zip(vm.registers.floats).for_each(|(to, from)| *to = Bits::from_le_bytes(from));
+        world.registers[0]
+            .iter_mut()
+            .zip(vm.registers.integers)
+            .for_each(|(to, from)| *to = from.into());
+        world.registers[1]
+            .iter_mut()
+            .zip(vm.registers.floats)
+            .for_each(|(to, from)| *to = Bits::from_le_bytes(from));
         let length = world.memory.len();
         world.memory.copy_from_slice(&self.memory.bytes()[..length]);
         need.map(|need| need == Need::Link).ok_or_else(|| Trap::ALL[vm.request as usize])
@@ -194,7 +226,10 @@ fn world(family: Family, shape: &Shape, places: &[Place], turn: usize) -> World 
     let value = |index: usize| VALUES[(turn + 2 * index) % VALUES.len()];
     let file = |class: Class| (0..family.registers(class).into()).map(value);
     let mut world = World {
-        registers: [file(Class::Integer).map(|bits| bits as u32 as Bits).collect(), file(Class::Float).collect()],
+        registers: [
+            file(Class::Integer).map(|bits| bits as u32 as Bits).collect(),
+            file(Class::Float).collect(),
+        ],
         slots: std::array::from_fn(value),
         globals: [1, 100],
         memory: (0..1024).map(|index| if index % 4 == 0 { index as u8 % 32 } else { 0 }).collect(),
@@ -212,21 +247,37 @@ fn is_nan(ty: Type, bits: Bits) -> bool {
 }
 
 fn check(engine: Engine) {
-    let Ok(technique) = Technique::of(engine) else { return eprintln!("`{engine}` cannot run here") };
+    let Ok(technique) = Technique::of(engine) else {
+        return eprintln!("`{engine}` cannot run here");
+    };
     let (family, memory) = (technique.family(), Memory::new(1).unwrap());
-    let mut bench = Bench { translations: Translations::new(technique, 0), vm: Box::default(), memory, stack: vec![0; 1 << 14] };
+    let mut bench = Bench {
+        translations: Translations::new(technique, 0),
+        vm: Box::default(),
+        memory,
+        stack: vec![0; 1 << 14],
+    };
     technique.prepare(&mut bench.vm);
     let set = InstructionSet::of(family);
-    let all = set.shapes().iter().flat_map(|shape| shape.forms.iter().flat_map(|form| form.variants()).map(move |places| (shape, places)));
+    let all = set.shapes().iter().flat_map(|shape| {
+        shape.forms.iter().flat_map(|form| form.variants()).map(move |places| (shape, places))
+    });
     for (opcode, (shape, places)) in (0..).zip(all) {
         let Action::Tree(nodes) = &shape.action else { continue };
-        let is_global = nodes.iter().any(|node| matches!(node, Node::GlobalGet(_) | Node::GlobalSet(_)));
+        let is_global =
+            nodes.iter().any(|node| matches!(node, Node::GlobalGet(_) | Node::GlobalSet(_)));
         let (min, max) = (i64::from(i32::MIN), i64::from(i32::MAX));
         let immediates = [2, 0, -1, min, max, min + 1, max - 1, -2, i64::MIN, i64::MAX];
         let count = if places.contains(&Place::Immediate) { immediates.len() } else { 1 };
         for (turn, &immediate) in (opcode as usize..).zip(&immediates[..count]) {
             let offset = [4, 0, 8, 0, MAX_GUARDED_OFFSET][turn % 5];
-            let case = || Case { shape, places: &places, immediate, offset, world: world(family, shape, &places, turn) };
+            let case = || Case {
+                shape,
+                places: &places,
+                immediate,
+                offset,
+                world: world(family, shape, &places, turn),
+            };
             let (mut expected, mut actual) = (case(), case());
             let Some(code) = actual.code(set, opcode, is_global) else { continue };
             let outcome = expected.expect(nodes);
@@ -235,7 +286,8 @@ fn check(engine: Engine) {
             expected.tidy();
             actual.tidy();
             // Which NaN comes out is the processor's choice.
-            let has_nan = shape.has_output() && expected.cell(0).is_some_and(|it| is_nan(shape.operands[0].ty, *it));
+            let has_nan = shape.has_output()
+                && expected.cell(0).is_some_and(|it| is_nan(shape.operands[0].ty, *it));
             assert!(outcome.is_err() || has_nan || actual.world == expected.world, "{}", name());
         }
     }

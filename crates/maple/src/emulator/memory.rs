@@ -50,8 +50,7 @@ impl Memory {
 
     #[inline]
     fn access(&self, address: u32, length: u32, is_write: bool) -> Result<Range<usize>, Trap> {
-        let end =
-            (address as usize).checked_add(length as usize).filter(|&end| end <= self.size);
+        let end = (address as usize).checked_add(length as usize).filter(|&end| end <= self.size);
         let range = address as usize..end.ok_or(Trap::MemoryBounds)?;
         if let Some(log) = &self.log {
             let first = || self.room[range.clone()].iter().take(8).copied().collect();
