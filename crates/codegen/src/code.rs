@@ -1,7 +1,7 @@
 //! VM code, before an engine encodes it.
 
 use phiber_ir::{Bits, Block, Callee, Fault, FunctionId, Position, Run, Type};
-use phiber_isa::SLOT_BYTES;
+use phiber_isa::{SLOT_BYTES, STACK_SLACK};
 
 /// A function as a list of instructions.
 #[derive(Default)]
@@ -18,6 +18,10 @@ pub struct Lowered {
     pub targeted: Vec<bool>,
     /// The size of the frame.
     pub frame: Frame,
+    /// Whether it was made from a draft.
+    pub is_draft: bool,
+    /// Where a call that began in the draft may go on.
+    pub side_entry: Option<Label>,
 }
 
 /// One entry of a function's code.
@@ -49,6 +53,14 @@ pub struct Instruction {
 /// A place in a function's code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Label(pub u32);
+
+impl Label {
+    /// Blocks have the labels with their own numbers.
+    #[inline]
+    pub(crate) fn of(block: Block) -> Self {
+        Self(block.raw())
+    }
+}
 
 /// Something that an instruction carries.
 #[derive(Clone, Copy, Debug)]
@@ -96,6 +108,11 @@ pub struct Frame {
 }
 
 impl Frame {
+    /// Whether it needs a check of its own, because the stack's slack may not be enough.
+    pub(crate) fn is_large(self) -> bool {
+        self.slots + self.outgoing > STACK_SLACK / 2 / SLOT_BYTES
+    }
+
     /// The number of bytes that `reference` stands for, in two's complement.
     #[inline]
     pub fn resolve(self, reference: FrameRef) -> u32 {

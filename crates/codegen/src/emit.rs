@@ -55,6 +55,17 @@ impl Emitter {
         Self { set, code, cold, slots: Default::default(), scratch: Default::default(), pending }
     }
 
+    /// The code, with what seldom runs at its end.
+    pub fn finish(mut self) -> Lowered {
+        self.code.items.append(&mut self.cold);
+        self.code
+    }
+
+    #[inline]
+    pub fn is_native(&self) -> bool {
+        self.set.family() == Family::Native
+    }
+
     pub fn label(&mut self) -> Label {
         self.code.targeted.push(false);
         Label(self.code.targeted.len() as u32 - 1)
@@ -106,6 +117,55 @@ impl Emitter {
             *slots += 2;
             *slots - 2
         })))
+    }
+
+    /// Copies a value to the scratch place with this number.
+    pub fn stage(&mut self, number: usize, ty: Type, from: Location) -> Location {
+        let to = self.scratch(number);
+        self.copy(Move { ty, to, from });
+        to
+    }
+
+    /// A place other than a constant that holds what `from` does.
+    pub fn variable(&mut self, ty: Type, from: Location) -> Location {
+        if matches!(from, Location::Constant(_)) { self.stage(1, ty, from) } else { from }
+    }
+
+    /// Makes the instruction for a tree whose first form takes each operand where it is.
+    #[inline(always)]
+    pub fn tree(
+        &mut self,
+        shape: &Shape,
+        operands: &mut [Location],
+        fields: &[Word],
+    ) -> Instruction {
+        loop {
+            match self.encode(shape, operands, fields) {
+                Some(instruction) => return instruction,
+                None => self.tie(shape, operands),
+            }
+        }
+    }
+
+    /// Copies the input that the first form ties to the output into the output's place.
+    fn tie(&mut self, shape: &Shape, operands: &mut [Location]) {
+        let tied = usize::from(shape.forms[0].tied.expect("all else has been placed"));
+        assert_ne!(operands[tied], operands[0], "the first form takes anything, once tied");
+        let class = Class::of(shape.operands[0].ty);
+        for other in (1..operands.len()).filter(|&other| other != tied) {
+            let ty = shape.operands[other].ty;
+            if operands[other] == operands[0] && Class::of(ty) == class {
+                operands[other] = self.stage(other, ty, operands[other]);
+            }
+        }
+        self.copy(Move { ty: shape.operands[tied].ty, to: operands[0], from: operands[tied] });
+        operands[tied] = operands[0];
+    }
+
+    /// Traps unless memory has `size` bytes at `address + offset`.
+    pub fn check_bounds(&mut self, at: Position, address: Location, offset: u32, size: u32) {
+        let extent = Word::Wide(self.constant(Bits::from(offset) + Bits::from(size)));
+        self.control_at(at, Control::CheckBounds, &[address], &[extent]);
     }
 
     /// Makes an instruction, if `shape` has an opcode for operands in these places.
@@ -198,7 +258,7 @@ impl Emitter {
     }
 
     fn can_fuse(&self, copy: &Move) -> bool {
-        self.set.family() != Family::Native && Class::of(copy.ty) == Class::Integer
+        !self.is_native() && Class::of(copy.ty) == Class::Integer
     }
 
     /// Does `moves` one after another, and then jumps if there is a label.

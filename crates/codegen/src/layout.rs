@@ -1,11 +1,10 @@
 //! Adds the moves that each edge needs, orders the blocks, and joins them with jumps.
 
-use phiber_ir::{Block, Edge, IndexVec, Run, Terminator, Trap, Value};
-use phiber_isa::{Control, Family, SLOT_BYTES, STACK_SLACK};
+use phiber_ir::{Block, Edge, IndexVec, Run, Terminator, Value};
 
 use crate::allocate::{Allocator, Arrangement, Ending, Register};
 use crate::emit::Move;
-use crate::{FrameRef, Instruction, Item, Label, Need, Word};
+use crate::{Instruction, Item, Label, Word};
 
 pub(crate) fn run(allocator: Allocator) -> Allocator {
     let function = allocator.function;
@@ -24,7 +23,7 @@ pub(crate) fn run(allocator: Allocator) -> Allocator {
         items,
         Vec::with_capacity(items.len() + 4 * function.blocks.len() + layout.moves.len()),
     );
-    layout.prologue();
+    layout.allocator.emitter.prologue(function.start_of(Block::ENTRY));
     let flow = layout.allocator.flow;
     let placed = function.blocks.indices().filter(|&block| layout.forwarded[block] == block);
     let is_cold = |&block: &Block| flow.blocks[block].is_cold && !flow.blocks[Block::ENTRY].is_cold;
@@ -33,8 +32,6 @@ pub(crate) fn run(allocator: Allocator) -> Allocator {
     for (index, &block) in order.iter().enumerate() {
         layout.block(block, order.get(index + 1).copied());
     }
-    let emitter = &mut layout.allocator.emitter;
-    emitter.code.items.append(&mut emitter.cold);
     layout.allocator
 }
 
@@ -47,11 +44,6 @@ struct Layout<'a> {
     of_edge: Vec<Run>,
     /// Where a jump to each block goes instead, if the block does nothing.
     forwarded: IndexVec<Block, Block>,
-}
-
-/// Blocks have the labels with their own numbers.
-fn label_of(block: Block) -> Label {
-    Label(block.raw())
 }
 
 impl Layout<'_> {
@@ -133,34 +125,12 @@ impl Layout<'_> {
             let edge = function.blocks[block].edges.start as usize;
             if matches!(code.ending, Ending::Jump)
                 && code.items.is_empty()
+                && self.allocator.flow.blocks[block].loop_end.is_none()
                 && self.of_edge[edge].is_empty()
                 && function.edges[edge].target > block
             {
                 self.forwarded[block] = self.forwarded[function.edges[edge].target];
             }
-        }
-    }
-
-    fn prologue(&mut self) {
-        let at = self.allocator.function.start_of(Block::ENTRY);
-        let emitter = &mut self.allocator.emitter;
-        let frame = emitter.code.frame;
-        let is_large = (frame.slots + frame.outgoing) > STACK_SLACK / 2 / SLOT_BYTES;
-        let overflow = (frame.is_entered || is_large).then(|| {
-            let label = emitter.out_of_line(|e| e.need(at, Need::Stop(Trap::StackOverflow.into())));
-            emitter.towards(label)
-        });
-        match overflow {
-            Some(full) if frame.is_entered => {
-                emitter.control(Control::Enter, &[], &[full, Word::Frame(FrameRef::Size)]);
-            }
-            _ if emitter.set.family() == Family::Native => {
-                emitter.control(Control::EnterLeaf, &[], &[])
-            }
-            _ => {}
-        }
-        if let Some(full) = overflow.filter(|_| is_large) {
-            emitter.control(Control::CheckStack, &[], &[full, Word::Frame(FrameRef::End)]);
         }
     }
 
@@ -177,7 +147,7 @@ impl Layout<'_> {
         if own.loop_end.is_some() && !own.has_inner_loop && own.calls < own.frequency / 2.0 {
             emitter.push(Item::Loop);
         }
-        emitter.push(Item::Label(label_of(block)));
+        emitter.push(Item::Label(Label::of(block)));
         emitter.code.items.extend_from_slice(&self.bodies[items.range()]);
 
         let first = data.edges.start as usize;
@@ -208,7 +178,7 @@ impl Layout<'_> {
             }
             (Ending::Catch(landing), _) => {
                 let (moves, target) =
-                    (self.of_edge[first + 1], label_of(self.target_of(first + 1)));
+                    (self.of_edge[first + 1], Label::of(self.target_of(first + 1)));
                 self.allocator.emitter.out_of_line(|emitter| {
                     emitter.towards(landing);
                     emitter.push(Item::Label(landing));
@@ -235,7 +205,7 @@ impl Layout<'_> {
     /// The word for a jump along `edge`, by way of its moves if it has any.
     fn entrance(&mut self, edge: usize) -> Word {
         let (moves, mut label) =
-            (&self.moves[self.of_edge[edge].range()], label_of(self.target_of(edge)));
+            (&self.moves[self.of_edge[edge].range()], Label::of(self.target_of(edge)));
         let emitter = &mut self.allocator.emitter;
         if !moves.is_empty() {
             label = emitter.out_of_line(|emitter| emitter.sequence(moves, Some(label)));
@@ -261,7 +231,7 @@ impl Layout<'_> {
             emitter.sequence(moves, None);
             emitter.code.items.extend_from_slice(body);
         } else {
-            emitter.sequence(moves, Some(label_of(target)));
+            emitter.sequence(moves, Some(Label::of(target)));
         }
     }
 }

@@ -9,10 +9,13 @@
 //! 6. `layout` turns phis into moves on edges and orders the blocks.
 //!
 //! Every step is close to linear in the size of the function, and none recurses on its shape.
+//! `draft` is the short cut for a function that may never be worth all that.
 
 mod allocate;
+mod calls;
 mod code;
 mod convention;
+mod draft;
 mod emit;
 mod flow;
 mod layout;
@@ -25,7 +28,8 @@ mod webs;
 
 pub use code::{Frame, FrameRef, Instruction, Item, Label, Location, Lowered, Need, Request, Word};
 pub use convention::{passing, slots_for};
-use phiber_ir::{Block, Callee, Function, FunctionId, Module, Type, Value};
+pub use draft::lower_draft;
+use phiber_ir::{Block, Callee, Draft, Function, FunctionId, Module, Type, Value};
 use phiber_isa::{Family, InstructionSet};
 pub use stubs::{compiled_stub, link_stub, start_stub};
 
@@ -61,7 +65,7 @@ impl Target<'_> {
 
 /// Lowers the valid, sorted `function` that is the body of `id`.
 pub fn lower(target: Target, id: FunctionId, function: Function) -> Lowered {
-    lower_then(target, id, function, |allocator| allocator.emitter.code)
+    lower_then(target, id, function, |allocator| allocator.emitter.finish())
 }
 
 /// Where the code that [`lower`] makes has each live value while it asks for fuel at `header`.
@@ -72,7 +76,41 @@ pub fn live_at(
     header: Block,
 ) -> (Frame, Vec<(Value, Type, Location)>) {
     lower_then(target, id, function, |allocator| {
-        (allocator.emitter.code.frame, allocator.live_at(header))
+        let live = allocator.live_at(header).filter_map(|(value, [register, slot])| {
+            Some((value, allocator.function.type_of(value), register.or(slot)?))
+        });
+        (allocator.emitter.code.frame, live.collect())
+    })
+}
+
+/// A value's type, where the code of a draft has it, and a place where other code wants it.
+pub type Carry = (Type, Location, Location);
+
+/// Finishes and lowers a draft, with a side entry for a call that is at `header` in the code that
+/// [`lower_draft`] made. Also gives what such a call must carry over.
+pub fn lower_with_side_entry(
+    target: Target,
+    id: FunctionId,
+    draft: Draft,
+    header: Block,
+) -> (Lowered, Option<Vec<Carry>>) {
+    let plan = draft::Plan::of(target, id, &draft).expect("the draft has been lowered before");
+    let (function, handover) = draft.finish_at(header);
+    lower_then(target, id, function, |allocator| {
+        let function = allocator.function;
+        let mut slots = phiber_ir::index_vec![None; function.nodes.len()];
+        for (value, holder) in handover.values {
+            let slot = &mut slots[prepare::original(function, value)];
+            *slot = slot.or(plan.slot_of(holder));
+        }
+        let carries = allocator.live_at(handover.block).flat_map(|(value, places)| {
+            let from = slots[value].map(|slot| Location::Frame(FrameRef::Slot(slot)));
+            debug_assert!(from.is_some(), "the draft has lost {value}");
+            places.into_iter().flatten().map(move |to| Some((function.type_of(value), from?, to)))
+        });
+        let carries = carries.collect();
+        let side_entry = Some(Label::of(handover.block));
+        (Lowered { side_entry, ..allocator.emitter.finish() }, carries)
     })
 }
 

@@ -73,7 +73,7 @@ pub(crate) fn source(inst: &Inst) -> Option<Value> {
 }
 
 #[inline]
-fn original(function: &Function, mut value: Value) -> Value {
+pub(crate) fn original(function: &Function, mut value: Value) -> Value {
     while let Some(source) = source(&function.nodes[value].inst) {
         value = source;
     }

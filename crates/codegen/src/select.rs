@@ -9,8 +9,7 @@ use phiber_ir::{
     index_vec,
 };
 use phiber_isa::{
-    Action, Candidate, Clue, Family, Immediate, InstructionSet, Kind, MAX_GUARDED_OFFSET, Node,
-    Root,
+    Action, Candidate, Clue, Family, InstructionSet, Kind, MAX_GUARDED_OFFSET, Node, Root,
 };
 
 use crate::{Target, prepare};
@@ -164,12 +163,12 @@ impl Cover {
     }
 }
 
-fn offset_of(global: GlobalId) -> u32 {
+pub(crate) fn offset_of(global: GlobalId) -> u32 {
     global.raw() * size_of::<phiber_ir::Bits>() as u32
 }
 
 /// References are integers to the handlers.
-fn plain(ty: Type) -> Type {
+pub(crate) fn plain(ty: Type) -> Type {
     if ty.is_reference() { Type::I32 } else { ty }
 }
 
@@ -237,7 +236,7 @@ impl Selector<'_> {
         let fused =
             self.root_node(condition).filter(|_| self.body.range().contains(&condition.index()));
         if !fused.is_some_and(|node| self.fuse(Root::Branch(node), condition, self.body.end, at)) {
-            let kind = self.set.candidates(Root::Branch(Node::Any))[0].kind;
+            let kind = self.set.basic(Root::Branch(Node::Any));
             let inputs = Run::append(&mut self.steps.inputs, [condition]);
             self.push(Work::Tree(kind, [0; 2]), None, inputs, at);
         }
@@ -367,12 +366,8 @@ impl Selector<'_> {
         let shape = self.set.shape(kind);
         let operands = &shape.operands[usize::from(shape.has_output())..];
         let is_carried = |(operand, &input): (&phiber_isa::Operand, &Value)| {
-            let word =
-                |how: Immediate| how.word(operand.ty, self.function.nodes[input].inst.bits()?);
-            operand.is_variable
-                || operand
-                    .immediate
-                    .is_some_and(|how| how == Immediate::Wide || word(how).is_some())
+            let bits = self.function.nodes[input].inst.bits();
+            operand.is_variable || bits.is_some_and(|bits| operand.carries(bits))
         };
         // A kept value is made late, so nothing outside the tree may come between.
         let is_adjacent = |kept: Value| {

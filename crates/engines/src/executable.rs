@@ -4,11 +4,11 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use phiber_codegen::{Lowered, Target};
-use phiber_ir::{Code, Function, FunctionId, IndexVec, Module, Trap};
+use phiber_ir::{Code, Draft, Function, FunctionId, IndexVec, Module, Trap};
 use phiber_isa::InstructionSet;
 
 use crate::reference::Body;
-use crate::vm::{Technique, Translations};
+use crate::vm::{Technique, Translations, drafts};
 use crate::{Engine, Variant};
 
 /// The translations of one module for one engine and variant. Threads and instances share it.
@@ -71,7 +71,10 @@ impl Executable {
         self.bodies[function].get_or_init(|| {
             let started = Instant::now();
             let body = Body::new(self.ssa(function));
-            self.count(started, Statistics { code_bytes: body.size(), ..Statistics::default() });
+            self.count(
+                started,
+                Statistics { functions: 1, code_bytes: body.size(), ..Statistics::default() },
+            );
             Arc::new(body)
         })
     }
@@ -100,6 +103,10 @@ impl Executable {
         self.code.body(&self.module, function)
     }
 
+    pub(crate) fn draft(&self, function: FunctionId) -> Option<Draft> {
+        self.code.draft(&self.module, function)
+    }
+
     /// What a function is called in a profile.
     pub(crate) fn name(&self, function: FunctionId) -> String {
         self.code.name(function).unwrap_or_else(|| function.to_string())
@@ -120,6 +127,14 @@ impl Executable {
         phiber_codegen::lower(self.target(), function, self.ssa(function))
     }
 
+    /// The code that a function's first call runs.
+    fn lower_first(&self, function: FunctionId) -> Lowered {
+        let draft = drafts::is_wanted(&self.statistics()).then(|| self.draft(function));
+        let Some(draft) = draft.flatten() else { return self.lower(function) };
+        phiber_codegen::lower_draft(self.target(), function, &draft)
+            .unwrap_or_else(|| phiber_codegen::lower(self.target(), function, draft.finish()))
+    }
+
     /// Where a function's code starts, once it has been translated.
     pub(crate) fn translate(&self, function: FunctionId) -> Result<usize, Trap> {
         let translations = self.translations();
@@ -130,16 +145,17 @@ impl Executable {
         let (entry, made) = match self.engine {
             #[cfg(jit)]
             Engine::Jit => crate::vm::compile(self, function, &self.ssa(function))?,
-            _ => translations.install(function, self.lower(function), || self.name(function))?,
+            _ => translations
+                .install(function, self.lower_first(function), || self.name(function))?,
         };
-        self.count(started, made);
+        self.count(started, Statistics { functions: 1, ..made });
         Ok(entry)
     }
 
     /// Adds the translation of one function to the statistics.
-    fn count(&self, started: Instant, made: Statistics) {
+    pub(crate) fn count(&self, started: Instant, made: Statistics) {
         *self.statistics.lock().unwrap_or_else(PoisonError::into_inner) +=
-            Statistics { functions: 1, time: started.elapsed(), ..made };
+            Statistics { time: started.elapsed(), ..made };
     }
 }
 
@@ -161,6 +177,8 @@ pub struct Promotion {
 pub struct Statistics {
     /// The functions translated.
     pub functions: u64,
+    /// How often one was translated again, because its draft had become hot.
+    pub redone: u64,
     /// The time that took, the front end's share included.
     pub time: Duration,
     /// The size of the result.
@@ -174,6 +192,7 @@ pub struct Statistics {
 impl std::ops::AddAssign for Statistics {
     fn add_assign(&mut self, other: Self) {
         self.functions += other.functions;
+        self.redone += other.redone;
         self.time += other.time;
         self.code_bytes += other.code_bytes;
         self.macro_hits += other.macro_hits;

@@ -14,7 +14,7 @@ mod passes;
 mod service;
 mod verify;
 
-pub use build::Builder;
+pub use build::{Builder, Draft, DraftBlock, Handover, Holder};
 pub use bytes::Bytes;
 pub use dominators::Dominators;
 pub use function::{BlockData, Edge, Function, Node, Predecessors};

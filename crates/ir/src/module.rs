@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use std::fmt;
 
 use crate::{
-    Bits, Bytes, Callee, DataId, ElementsId, Function, FunctionId, GlobalId, IndexVec, MessageId,
-    Op, Position, SignatureId, TableId, TagId, Type,
+    Bits, Bytes, Callee, DataId, Draft, ElementsId, Function, FunctionId, GlobalId, IndexVec,
+    MessageId, Op, Position, SignatureId, TableId, TagId, Type,
 };
 
 /// Memory is sized in pages of this many bytes.
@@ -285,6 +285,11 @@ pub trait Code: Send + Sync {
     /// Makes the body of a function of `module` that is not imported. The body is valid and its
     /// blocks are sorted. The program was checked when it was loaded, so this cannot fail.
     fn body(&self, module: &Module, function: FunctionId) -> Function;
+
+    /// The draft that [`Self::body`] finishes, if the front end offers it.
+    fn draft(&self, _: &Module, _: FunctionId) -> Option<Draft> {
+        None
+    }
 
     /// The function's name in the source, if it has one.
     fn name(&self, function: FunctionId) -> Option<String>;

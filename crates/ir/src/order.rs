@@ -63,7 +63,7 @@ impl Function {
     }
 
     /// Finds the edges that close a cycle, and counts for each block the others that reach it.
-    fn search_depth_first(&self) -> (IndexVec<Block, u32>, Vec<bool>) {
+    pub(crate) fn search_depth_first(&self) -> (IndexVec<Block, u32>, Vec<bool>) {
         let mut forward = index_vec![0; self.blocks.len()];
         let mut open = index_vec![false; self.blocks.len()];
         let mut closes_cycle = vec![false; self.edges.len()];

@@ -127,6 +127,12 @@ impl InstructionSet {
         &self.by_root[root.index()]
     }
 
+    /// The tree that is just the instruction, or just the branch on it.
+    #[inline]
+    pub fn basic(&self, root: Root) -> Kind {
+        self.candidates(root).last().expect("every instruction has a tree").kind
+    }
+
     /// The opposite of the branch `opcode`, whose shape is `kind`.
     pub fn negate(&self, kind: Kind, opcode: u32) -> u32 {
         let shape = self.shape(kind);
@@ -164,10 +170,11 @@ impl InstructionSet {
         set
     }
 
-    fn find(&self, nodes: &[Node]) -> Option<Kind> {
+    /// The tree with these nodes.
+    pub fn find(&self, nodes: &[Node]) -> Option<Kind> {
         let is_it =
             |kind: &Kind| matches!(&self.shape(*kind).action, Action::Tree(t) if t == nodes);
-        self.candidates(root_of(nodes)).iter().map(|candidate| candidate.kind).find(is_it)
+        self.candidates(root_of(nodes)).iter().map(|candidate| candidate.kind).rfind(is_it)
     }
 
     fn add_tree(&mut self, nodes: Vec<Node>) {

@@ -88,6 +88,13 @@ impl Operand {
     pub(crate) const fn input(ty: Type, immediate: Option<Immediate>) -> Self {
         Self { ty, is_output: false, is_variable: true, immediate }
     }
+
+    /// Whether the instruction can carry this constant in its place.
+    #[inline]
+    pub fn carries(&self, bits: Bits) -> bool {
+        self.immediate
+            .is_some_and(|how| how == Immediate::Wide || how.word(self.ty, bits).is_some())
+    }
 }
 
 /// How an instruction carries a constant operand.

@@ -11,7 +11,9 @@ mod names;
 mod text;
 mod translate;
 
-use phiber_ir::{Bytes, Code, Function, FunctionId, Location, Module, Position, SignatureId};
+use phiber_ir::{
+    Bytes, Code, Draft, Function, FunctionId, Location, Module, Position, SignatureId,
+};
 use phiber_source::Diagnostics;
 use wasmparser::{BinaryReader, FunctionBody};
 
@@ -42,14 +44,24 @@ pub struct WasmCode {
     text: Option<text::SourceMap>,
 }
 
-impl Code for WasmCode {
-    fn body(&self, module: &Module, function: FunctionId) -> Function {
+impl WasmCode {
+    fn translate(&self, module: &Module, function: FunctionId) -> Draft {
         let imported = module.functions.len() - self.bodies.len();
         let start = self.bodies[function.index() - imported];
         reader(&self.bytes[start as usize..], start.into())
             .read::<FunctionBody>()
             .and_then(|body| translate::translate(module, &self.types, function, &body))
             .expect("the body was validated")
+    }
+}
+
+impl Code for WasmCode {
+    fn body(&self, module: &Module, function: FunctionId) -> Function {
+        self.translate(module, function).finish()
+    }
+
+    fn draft(&self, module: &Module, function: FunctionId) -> Option<Draft> {
+        Some(self.translate(module, function))
     }
 
     fn name(&self, function: FunctionId) -> Option<String> {

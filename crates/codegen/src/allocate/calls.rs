@@ -4,13 +4,11 @@ use phiber_ir::{Callee, Inst, Position, Service, Terminator, Type, Value};
 use phiber_isa::{Class, Control, Places};
 
 use super::{Allocator, Register};
+use crate::calls::FRAME_START;
 use crate::convention::{from_caller, slots_for};
 use crate::emit::Move;
 use crate::select::{self, Step};
 use crate::{FrameRef, Item, Label, Location, Need, Request, Word, passing};
-
-const FRAME_START: Word = Word::Frame(FrameRef::Slot(0));
-const FRAME_SIZE: Word = Word::Frame(FrameRef::Size);
 
 impl Allocator<'_> {
     /// Sets aside the slots through which values enter and leave, and finds the parameters.
@@ -86,19 +84,7 @@ impl Allocator<'_> {
         let signature = self.target.module.callee_signature(callee);
         let inputs = self.steps.inputs_of(step);
         let outgoing = |types| passing(family, types).map(|(ty, place)| (ty, from_caller(place)));
-        let frame = &mut self.emitter.code.frame;
-        let needed =
-            slots_for(family, &signature.params).max(slots_for(family, &signature.results));
-        frame.outgoing = frame.outgoing.max(needed);
-
-        // A threaded call passes its first few integers itself.
-        let integers = signature.params.iter().take_while(|&&ty| Class::of(ty) == Class::Integer);
-        let carried = match callee {
-            Callee::Function(_) if !self.is_native() => {
-                integers.count().min(Control::CALLS.len() - 1)
-            }
-            _ => 0,
-        };
+        let carried = self.emitter.carried(callee, &signature);
         self.pass(&inputs[carried..], outgoing(&signature.params).skip(carried));
         let mut operands = [Location::Register(0); 3];
         for (operand, &input) in operands.iter_mut().zip(&inputs[..carried]) {
@@ -113,66 +99,8 @@ impl Allocator<'_> {
         let mut results = select::results(self.function, call).peekable();
         let first = results.next_if(|&(number, _)| number == 0 && !self.is_native());
         let first = first.map(|(_, value)| value).filter(|&value| self.lives.of[value].is_used);
-        let unused = Location::Frame(FrameRef::Outgoing(family.header_slots()));
-        let result_slot = first.map_or(unused, |value| self.slot_of(value));
-        let Location::Frame(result_word) = result_slot else {
-            unreachable!("a slot is in the frame")
-        };
-        let result_word = Word::Frame(result_word);
-
-        match callee {
-            Callee::Function(function) if self.is_native() => {
-                self.emitter.control_at(at, Control::NativeCall, &[], &[Word::Callee(function)]);
-                self.land(landing);
-            }
-            Callee::Function(function) => {
-                let fields = [Word::Number(function.raw()), FRAME_SIZE, result_word];
-                self.emitter.control_at(at, Control::CALLS[carried], &operands[..carried], &fields);
-                self.land(landing);
-            }
-            Callee::Indirect(_, expected) => {
-                let arguments =
-                    outgoing(&signature.params).chain([(Type::I32, operands[0])]).collect();
-                let mut places: Vec<_> =
-                    (0..).zip(outgoing(&signature.results)).map(|(n, (t, p))| (n, t, p)).collect();
-                if let Some(ty) = first.map(|value| self.function.type_of(value)) {
-                    places.push((0, ty, result_slot));
-                    places.extend((self.all_of(Class::of(ty)) != 0).then_some((
-                        0,
-                        ty,
-                        Location::Register(0),
-                    )));
-                }
-                let request =
-                    Request { need: Need::Call(callee), arguments, results: places.into() };
-                let after = self.emitter.label();
-                let slow = self.emitter.out_of_line(|emitter| {
-                    emitter.request(at, request);
-                    emitter.code.items.extend(landing.map(Item::Landing));
-                    emitter.sequence(&[], Some(after));
-                });
-                let fields = [
-                    self.emitter.towards(slow),
-                    Word::Number(expected.raw()),
-                    FRAME_SIZE,
-                    result_word,
-                ];
-                match self.is_native() {
-                    true => self.emitter.control_at(
-                        at,
-                        Control::NativeCallIndirect,
-                        &operands[..1],
-                        &fields[..2],
-                    ),
-                    false => {
-                        self.emitter.control_at(at, Control::CallIndirect, &operands[..1], &fields)
-                    }
-                }
-                self.land(landing);
-                self.emitter.push(Item::Label(after));
-            }
-            Callee::Service(_) => unreachable!("a service is a request"),
-        }
+        let slot = first.map(|value| (self.function.type_of(value), self.slot_of(value)));
+        self.emitter.call(at, callee, &signature, &operands, slot, landing);
 
         self.registers.clear();
         if let Some(value) = first.filter(|&value| self.all_of(self.class_of(value)) != 0) {
@@ -193,10 +121,6 @@ impl Allocator<'_> {
             }
         }
         self.flush_moves();
-    }
-
-    fn land(&mut self, landing: Option<Label>) {
-        self.emitter.code.items.extend(landing.map(Item::Landing));
     }
 
     /// Gathers the move that takes a table index out of the arguments' way: to the first register
@@ -248,7 +172,7 @@ impl Allocator<'_> {
         }
         let request = Request { need: Need::Call(callee), arguments, results: places.into() };
         self.emitter.request(step.position, request);
-        self.land(landing);
+        self.emitter.land(landing);
     }
 
     fn typed_locations(&mut self, values: &[Value]) -> Box<[(Type, Location)]> {
@@ -258,28 +182,11 @@ impl Allocator<'_> {
     pub(super) fn ret(&mut self, results: &[Value]) {
         if let ([only], false) = (results, self.is_native()) {
             let from = self.locate(*only);
-            return self.leave(Some(from));
+            return self.emitter.leave(&self.signature.results, Some(from));
         }
         self.pass(results, passing(self.target.family, &self.signature.results));
         self.flush_moves();
-        self.leave(None);
-    }
-
-    /// Returns, with the results in the places they are passed in, or the only one in `from`.
-    fn leave(&mut self, from: Option<Location>) {
-        if self.is_native() {
-            if self.emitter.code.frame.is_entered {
-                self.emitter.control(Control::DropFrame, &[], &[FRAME_START]);
-            }
-            return self.emitter.control(Control::NativeReturn, &[], &[]);
-        }
-        match passing(self.target.family, &self.signature.results).next() {
-            Some((ty, slot)) => {
-                let operands = [Location::Register(0), from.unwrap_or(slot)];
-                self.emitter.control(Control::returning(ty), &operands, &[]);
-            }
-            None => self.emitter.control(Control::Return, &[], &[]),
-        }
+        self.emitter.leave(&self.signature.results, None);
     }
 
     pub(super) fn tail_call(&mut self, callee: Callee, inputs: &[Value], at: Position) {
@@ -312,6 +219,6 @@ impl Allocator<'_> {
             return self.emitter.control_at(at, Control::TailCall, &[], &fields);
         }
         self.emitter.request(at, request);
-        self.leave(None);
+        self.emitter.leave(&self.signature.results, None);
     }
 }

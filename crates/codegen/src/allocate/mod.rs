@@ -14,8 +14,7 @@ mod registers;
 mod trees;
 
 use phiber_ir::{
-    Block, Function, FunctionId, IndexVec, Position, Run, Signature, Terminator, Type, Value,
-    index_vec,
+    Block, Function, FunctionId, IndexVec, Position, Run, Signature, Terminator, Value, index_vec,
 };
 use phiber_isa::{Class, Control, Family, Kind};
 pub(crate) use registers::{Arrangement, Register};
@@ -138,7 +137,7 @@ impl Allocator<'_> {
         (self.now, self.block_end) = (2 * steps.start, 2 * steps.end);
         let entry = self.enter(block);
         if self.target.metered && (block == Block::ENTRY || self.header == Some(block)) {
-            self.tick(block);
+            self.emitter.tick(block, self.function.start_of(block));
         }
 
         let catches = self.function.blocks[block].terminator == Terminator::Catch;
@@ -159,14 +158,7 @@ impl Allocator<'_> {
                 }
                 Work::CheckBounds { offset, size } => {
                     let address = self.variable(inputs[0]);
-                    let extent = self.emitter.constant(u128::from(offset) + u128::from(size));
-                    let check = Control::CheckBounds;
-                    self.emitter.control_at(
-                        step.position,
-                        check,
-                        &[address],
-                        &[Word::Wide(extent)],
-                    );
+                    self.emitter.check_bounds(step.position, address, offset, size.into());
                     self.release(inputs);
                 }
                 Work::Call(call) => {
@@ -203,28 +195,17 @@ impl Allocator<'_> {
         Some(Ending::Done)
     }
 
-    fn tick(&mut self, block: Block) {
-        let at = self.function.start_of(block);
-        let again = self.emitter.label();
-        let empty = self.emitter.out_of_line(|emitter| {
-            emitter.need(at, Need::Fuel(block));
-            emitter.sequence(&[], Some(again));
-        });
-        self.emitter.push(Item::Label(again));
-        let empty = self.emitter.towards(empty);
-        self.emitter.control(Control::Tick, &[], &[empty]);
-    }
-
-    /// The values that are live once `block` has been entered, and where they are.
-    pub fn live_at(&self, block: Block) -> Vec<(Value, Type, Location)> {
+    /// The values that are live once `block` has been entered, each with the places that hold it:
+    /// any register first, and then any slot.
+    pub fn live_at(&self, block: Block) -> impl Iterator<Item = (Value, [Option<Location>; 2])> {
         let time = 2 * self.steps.of_block[block].start + 1;
-        let live = self.function.nodes.indices().filter(|&value| self.lives.is_live(value, time));
-        let located = live.filter(|&value| self.lives.of[value].is_used).filter_map(|value| {
+        let is_live =
+            move |&value: &Value| self.lives.of[value].is_used && self.lives.is_live(value, time);
+        self.function.nodes.indices().filter(is_live).map(move |value| {
             let slot = self.homes[self.lives.web(value)].slot.map(FrameRef::Slot);
             let register = self.blocks[block].entry.find(value).map(Register::location);
-            Some((value, self.function.type_of(value), register.or(slot.map(Location::Frame))?))
-        });
-        located.collect()
+            (value, [register, slot.map(Location::Frame)])
+        })
     }
 
     fn class_of(&self, value: Value) -> Class {
@@ -261,12 +242,7 @@ impl Allocator<'_> {
     /// The same, for an operand that cannot be a constant.
     fn variable(&mut self, value: Value) -> Location {
         let from = self.locate(value);
-        if !matches!(from, Location::Constant(_)) {
-            return from;
-        }
-        let to = self.emitter.scratch(1);
-        self.emitter.copy(Move { ty: self.function.type_of(value), to, from });
-        to
+        self.emitter.variable(self.function.type_of(value), from)
     }
 
     /// Does the moves that have been gathered, as if all at once.

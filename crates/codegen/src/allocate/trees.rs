@@ -1,7 +1,7 @@
 //! Places the operands of a tree, and moves those that are not where it has an opcode for them.
 
 use phiber_ir::Value;
-use phiber_isa::{Class, Immediate, Kind, MAX_OPERANDS, Place, Shape};
+use phiber_isa::{Class, Kind, MAX_OPERANDS, Place, Shape};
 
 use super::{Allocator, Register};
 use crate::emit::{Move, place_of};
@@ -54,12 +54,7 @@ impl Allocator<'_> {
 
         // A label follows the numbers, and is set later.
         let fields = &[numbers[0], numbers[1], 0].map(Word::Number)[..shape.fields.len()];
-        let instruction = loop {
-            match self.emitter.encode(shape, operands, fields) {
-                Some(instruction) => break instruction,
-                None => self.tie(shape, operands),
-            }
-        };
+        let instruction = self.emitter.tree(shape, operands, fields);
         (kind, Instruction { site: shape.traps.then_some(step.position), ..instruction })
     }
 
@@ -97,8 +92,7 @@ impl Allocator<'_> {
         };
 
         let from = Location::Constant(self.emitter.constant(operand.ty.truncate(bits)));
-        let fits = |how: Immediate| how == Immediate::Wide || how.word(operand.ty, bits).is_some();
-        if allowed.contains(Place::Immediate) && operand.immediate.is_some_and(fits) {
+        if allowed.contains(Place::Immediate) && operand.carries(bits) {
             return from;
         }
         let free = Register::below(Class::of(operand.ty), allowed.registers) & !self.registers.used;
@@ -107,26 +101,5 @@ impl Allocator<'_> {
         let to = register.map_or_else(|| self.emitter.scratch(index), Register::location);
         self.emitter.copy(Move { ty: operand.ty, to, from });
         to
-    }
-
-    /// Copies the input that the first form ties to the output into the output's place.
-    fn tie(&mut self, shape: &Shape, operands: &mut [Location]) {
-        let tied = usize::from(shape.forms[0].tied.expect("all else has been placed"));
-        assert_ne!(operands[tied], operands[0], "the first form takes anything, once tied");
-        let class = Class::of(shape.operands[0].ty);
-        for other in (1..operands.len()).filter(|&other| other != tied) {
-            let ty = shape.operands[other].ty;
-            if operands[other] == operands[0] && Class::of(ty) == class {
-                let to = self.emitter.scratch(other);
-                self.emitter.copy(Move { ty, to, from: operands[other] });
-                operands[other] = to;
-            }
-        }
-        self.emitter.copy(Move {
-            ty: shape.operands[tied].ty,
-            to: operands[0],
-            from: operands[tied],
-        });
-        operands[tied] = operands[0];
     }
 }

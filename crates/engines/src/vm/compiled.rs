@@ -15,9 +15,8 @@ use phiber_ir::{Block, Function, FunctionId, Trap, Type};
 use phiber_isa::Family;
 use phiber_jit::{Layout, Linkage, LoopEntry};
 
-use super::frames::RETURN_ADDRESS_BYTES;
 use super::machine::MARGIN_BYTES;
-use super::request::{Cell, Request};
+use super::request::{Cell, Origin, Request};
 use super::translations::{CompiledFrame, Sites, Translation, entry_of, zeros};
 use super::{Technique, address, perf_map};
 use crate::{Executable, Statistics};
@@ -81,7 +80,12 @@ impl Linkage for Links<'_> {
 
     fn request(&mut self, request: &phiber_codegen::Request, slots: u32) -> u64 {
         let frame = Frame { slots, ..Frame::default() };
-        address(&**self.requests.push_mut(Box::new(Request::new(None, request, frame, &[]))))
+        address(&**self.requests.push_mut(Box::new(Request::new(
+            Origin::Other,
+            request,
+            frame,
+            &[],
+        ))))
     }
 }
 
@@ -122,6 +126,8 @@ fn place(
         start,
         length: code.len() as u32,
         entry: start,
+        side_entry: None,
+        is_draft: false,
         frame: Frame::default(),
         sites: Sites {
             positions: compiled.positions,
@@ -145,6 +151,7 @@ pub(crate) fn compile(
     let [code, code_bytes] = place(executable, id, function, None)?;
     let mut shared = translations.lock();
     let (stub, _) = translations.encode(&mut shared, None, &phiber_codegen::compiled_stub(code))?;
+    let stub = stub.entry as usize;
     translations.cells.0[id.index()].store(code as usize, Ordering::Release);
     let old = translations.entries[id.index()].swap(stub, Ordering::AcqRel);
     if translations.technique.is_tiered() {
@@ -197,9 +204,8 @@ impl CompiledLoop {
             for (cell, value) in Cell::passing(Family::Native, &self.types).zip(values) {
                 cell.write(vm, value);
             }
-            vm.registers.sp += RETURN_ADDRESS_BYTES;
             vm.target = self.code;
-            technique.go_to(vm, context::to_compiled());
+            technique.divert(vm, context::to_compiled());
         }
     }
 }

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use phiber_codegen::Need;
 use phiber_handlers::vm::{FAULT, Registers, TRANSLATE, Vm};
-use phiber_ir::{Bits, FunctionId, PAGE_SIZE, Trap};
+use phiber_ir::{Bits, Block, FunctionId, PAGE_SIZE, Trap};
 use phiber_isa::STACK_SLACK;
 
 use super::frames::{StoppedFrame, frames};
-use super::request::{Cell, Request};
-use super::{Technique, address};
+use super::request::{Cell, Origin, Request};
+use super::{Technique, address, drafts, sampling};
 use crate::{Environment, Executable, Exit, Frame, Machine, Memory, Resume};
 
 /// The size of the stack of frames. Only what is used takes up memory.
@@ -29,8 +29,10 @@ pub(crate) struct VmMachine {
     /// there. A frame is never smaller than a return address, so checking frames covers both.
     stacks: Option<Memory>,
     activations: Vec<Activation>,
-    /// How many more units of fuel tiered code uses before it is next sampled.
+    /// How many more units of fuel the guest uses before it is next sampled.
     countdown: u64,
+    /// How long such slices are at present, on average.
+    slice: u64,
 }
 
 struct Activation {
@@ -51,13 +53,7 @@ impl VmMachine {
     pub fn new(technique: Technique) -> Self {
         let mut vm = Box::<Vm>::default();
         technique.prepare(&mut vm);
-        Self {
-            technique,
-            vm,
-            stacks: None,
-            activations: Vec::new(),
-            countdown: if technique.is_tiered() { 0 } else { u64::MAX },
-        }
+        Self { technique, vm, stacks: None, activations: Vec::new(), countdown: 0, slice: 0 }
     }
 
     fn top(&self) -> &Activation {
@@ -171,9 +167,8 @@ impl VmMachine {
             }
             Need::Call(callee) | Need::TailCall(callee) => Exit::Call(callee),
             Need::Fuel(_) if fuel == 0 => Exit::OutOfFuel,
-            Need::Fuel(_) => {
-                #[cfg(jit)]
-                self.sample(request);
+            Need::Fuel(block) => {
+                self.sample(request.origin, block);
                 return None;
             }
             Need::Stop(fault) => Exit::Trap(fault),
@@ -193,23 +188,33 @@ impl VmMachine {
         })
     }
 
-    /// Notes where tiered code has run out of a slice of fuel, and moves a loop to compiled code if
-    /// there is some for it.
-    #[cfg(jit)]
-    fn sample(&mut self, request: &Request) {
+    /// Notes where a slice of fuel has run out, and moves a loop to better code if there is some.
+    fn sample(&mut self, origin: Origin, block: Block) {
         let executable = &self.activations.last().expect("there is an activation").executable;
-        if !self.technique.is_tiered() {
-            return;
-        }
-        self.countdown = executable.translations().tiers.next_slice();
-        let (Some(function), Need::Fuel(block)) = (request.function, request.need) else { return };
-        let caller = (block == phiber_ir::Block::ENTRY).then(|| self.frames().nth(1)).flatten();
-        let caller = caller
-            .filter(|frame| frame.code.compiled.is_none())
-            .and_then(|frame| frame.code.function);
-        if let Some(entry) = super::tiers::sample(executable, (function, block), caller) {
-            // SAFETY: the guest is stopped at the very request that the entry was made for.
-            unsafe { entry.transfer(self.technique, &mut self.vm) };
+        let next = if origin == Origin::Draft { drafts::SLICE } else { sampling::SLICE };
+        let ended = std::mem::replace(&mut self.slice, next);
+        self.countdown = executable.translations().dice.slice(next);
+        match origin {
+            Origin::Draft => {
+                let samples = if sampling::is_forced() { 1 } else { ended / drafts::SLICE };
+                let Some(StoppedFrame { code, .. }) = self.frames().next() else { return };
+                if let Some(exit) = drafts::sample(executable, &code, block, samples as u32) {
+                    // SAFETY: the guest is stopped at the very request that the exit was made for.
+                    unsafe { exit.transfer(self.technique, &mut self.vm) };
+                }
+            }
+            #[cfg(jit)]
+            Origin::Lowered(function) if self.technique.is_tiered() && ended != drafts::SLICE => {
+                let caller = (block == Block::ENTRY).then(|| self.frames().nth(1)).flatten();
+                let caller = caller
+                    .filter(|frame| frame.code.compiled.is_none())
+                    .and_then(|frame| frame.code.function);
+                if let Some(entry) = super::tiers::sample(executable, (function, block), caller) {
+                    // SAFETY: as above.
+                    unsafe { entry.transfer(self.technique, &mut self.vm) };
+                }
+            }
+            _ => {}
         }
     }
 
@@ -220,14 +225,16 @@ impl VmMachine {
         let caller = self.vm.registers.sp + super::frames::RETURN_ADDRESS_BYTES;
         // SAFETY: under the stub's own place on the stack is where it would return to.
         let return_address = unsafe { *super::pointer::<u64>(caller) };
-        let callee = executable
-            .translations()
-            .find(return_address)
-            .and_then(|code| code.callee(return_address));
-        let callee = callee.expect("only a call that was not linked reaches the stub");
+        let call = executable.translations().find(return_address);
+        let call = call.and_then(|code| Some((code.callee(return_address)?, code.is_draft)));
+        let (callee, is_in_draft) = call.expect("only a call that was not linked reaches the stub");
         // A trap belongs to the caller.
         let entry = executable.translate(callee).inspect_err(|_| self.vm.registers.sp = caller)?;
-        executable.translations().lock().linker.link(return_address, entry as u64);
+        let linker = &mut executable.translations().lock().linker;
+        linker.link(return_address, entry as u64);
+        if !is_in_draft {
+            linker.note_call(return_address, callee);
+        }
         self.vm.function = callee.raw().into();
         Ok(())
     }

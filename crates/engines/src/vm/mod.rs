@@ -5,6 +5,7 @@
 mod code_memory;
 #[cfg(jit)]
 mod compiled;
+pub(crate) mod drafts;
 #[cfg(threaded)]
 mod fault;
 mod frames;
@@ -17,6 +18,7 @@ mod opcode_tests;
 mod patch;
 mod perf_map;
 mod request;
+mod sampling;
 mod stream;
 mod technique;
 #[cfg(jit)]

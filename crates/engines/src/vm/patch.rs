@@ -2,6 +2,7 @@
 //!
 //! A call of a function that has not been translated yet goes to a stub at first. When it is first
 //! made, the stub has the callee translated and the call is rewritten to go straight there.
+//! When a draft is replaced, calls from good code are rewritten again, and the rest are forwarded.
 
 use std::sync::atomic::AtomicUsize;
 
@@ -10,6 +11,7 @@ use phiber_handlers::processor;
 use phiber_handlers::stencils::{self, Hole, Stencil};
 use phiber_ir::{FunctionId, Trap};
 use phiber_isa::{Control, Family, InstructionSet};
+use rustc_hash::FxHashMap;
 
 use super::address;
 use super::code_memory::CodeMemory;
@@ -28,6 +30,8 @@ pub(super) struct Linker {
     is_replaceable: bool,
     /// The stencils' constants, and the stub that unlinked calls go to.
     prelude: Option<(u64, Translation)>,
+    /// The functions that are drafts, each with the return addresses of its calls from good code.
+    drafts: FxHashMap<FunctionId, Vec<u64>>,
 }
 
 /// What a hole refers to, if that has no address yet.
@@ -71,6 +75,7 @@ impl Linker {
             lowered,
             function,
             entries,
+            drafts: &self.drafts,
             requests: Request::all_of(function, lowered),
             start: self.memory.next()?,
             constants,
@@ -79,8 +84,9 @@ impl Linker {
             literals: Vec::new(),
             later: Vec::with_capacity(lowered.targeted.len()),
             unlinked: Vec::new(),
+            provisional: Vec::new(),
         };
-        if self.is_replaceable && function.is_some() {
+        if (self.is_replaceable || lowered.is_draft) && function.is_some() {
             processor::pad(&mut copier.code, 8);
         }
         let mut labels = vec![0; lowered.targeted.len()];
@@ -106,13 +112,20 @@ impl Linker {
             }
         }
         sites.unlinked = copier.unlinked.as_slice().into();
+        let provisional = std::mem::take(&mut copier.provisional);
         let (code, requests) = copier.finish(&labels);
         let start = self.memory.append(&code)?;
+        for (return_address, callee) in provisional {
+            self.note_call(return_address, callee);
+        }
+        self.drafts.extend(function.filter(|_| lowered.is_draft).map(|draft| (draft, Vec::new())));
         Ok(Translation {
             function,
             start,
             length: code.len() as u32,
             entry: start,
+            side_entry: lowered.side_entry.map(|label| start + u64::from(labels[label.0 as usize])),
+            is_draft: lowered.is_draft,
             frame: lowered.frame,
             sites: sites.finish(&labels),
             compiled: None,
@@ -120,8 +133,20 @@ impl Linker {
         })
     }
 
+    /// Notes a rewritable call from good code, in case `callee` is a draft.
+    pub fn note_call(&mut self, return_address: u64, callee: FunctionId) {
+        self.drafts.entry(callee).and_modify(|calls| calls.push(return_address));
+    }
+
+    /// If `function` is a draft in this code, at `entry`, leads all its calls to `new`.
+    pub fn replace_draft(&mut self, function: FunctionId, entry: u64, new: u64) {
+        if let Some(calls) = self.drafts.remove(&function) {
+            self.redirect(entry, new);
+            calls.into_iter().for_each(|return_address| self.link(return_address, new));
+        }
+    }
+
     /// Makes the replaceable function at `entry` go straight on to `new`.
-    #[cfg(jit)]
     pub fn redirect(&mut self, entry: u64, new: u64) {
         let jump = stencil_of(Control::Jump);
         let mut code = Vec::new();
@@ -161,6 +186,7 @@ struct Copier<'a> {
     lowered: &'a Lowered,
     function: Option<FunctionId>,
     entries: &'a [AtomicUsize],
+    drafts: &'a FxHashMap<FunctionId, Vec<u64>>,
     requests: Box<[Request]>,
     /// Where the code will run, and where the stencils' constants and the stub already are.
     start: u64,
@@ -171,6 +197,8 @@ struct Copier<'a> {
     literals: Vec<u8>,
     later: Vec<(Hole, Later)>,
     unlinked: Vec<(u32, FunctionId)>,
+    /// The return addresses of the calls that go to drafts for now.
+    provisional: Vec<(u64, FunctionId)>,
 }
 
 impl Copier<'_> {
@@ -237,10 +265,11 @@ impl Copier<'_> {
     fn call(&mut self, stencil: Stencil, callee: FunctionId) {
         let hole = stencil.holes().next().expect("a call has a hole for its callee");
         let own = (self.function == Some(callee)).then_some(self.start);
-        let known = own.or(entry_of(self.entries, callee).map(|entry| entry as u64));
+        let known = entry_of(self.entries, callee).map(|entry| entry as u64).or(own);
+        let is_provisional = !self.lowered.is_draft && self.drafts.contains_key(&callee);
         // A hole that will be rewritten must not straddle two words.
         let misplaced = (self.here() as usize + hole.offset) % 8;
-        if known.is_none() && misplaced > 4 {
+        if (known.is_none() || is_provisional) && misplaced > 4 {
             processor::pad(&mut self.code, 8 - misplaced);
         }
         let hole = Hole { offset: self.code.len() + hole.offset, ..hole };
@@ -248,6 +277,8 @@ impl Copier<'_> {
         self.fill(hole, known.unwrap_or(self.stub));
         if known.is_none() {
             self.unlinked.push((self.code.len() as u32, callee));
+        } else if is_provisional {
+            self.provisional.push((self.here(), callee));
         }
     }
 

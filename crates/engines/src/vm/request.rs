@@ -18,9 +18,16 @@ pub(super) struct Request {
     pub results: Box<[(u32, Cell)]>,
     /// How far above the frame pointer the stack is free.
     pub top: u32,
-    /// The function that makes it, unless that is a stub or has been compiled.
-    #[cfg_attr(not(jit), expect(dead_code, reason = "only sampling asks"))]
-    pub function: Option<FunctionId>,
+    pub origin: Origin,
+}
+
+/// The code that makes a request.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Origin {
+    Draft,
+    Lowered(FunctionId),
+    /// A stub, or compiled code.
+    Other,
 }
 
 /// A place in a stopped guest, with the type of what it holds.
@@ -34,12 +41,17 @@ pub(super) enum Cell {
 impl Request {
     /// The requests of a function, at the addresses that its code will use.
     pub fn all_of(function: Option<FunctionId>, code: &Lowered) -> Box<[Self]> {
-        let new = |request| Self::new(function, request, code.frame, &code.constants);
+        let origin = match function {
+            Some(_) if code.is_draft => Origin::Draft,
+            Some(function) => Origin::Lowered(function),
+            None => Origin::Other,
+        };
+        let new = |request| Self::new(origin, request, code.frame, &code.constants);
         code.requests.iter().map(new).collect()
     }
 
     pub fn new(
-        function: Option<FunctionId>,
+        origin: Origin,
         request: &phiber_codegen::Request,
         frame: Frame,
         constants: &[Bits],
@@ -50,7 +62,7 @@ impl Request {
             arguments: request.arguments.iter().map(|&(ty, from)| cell(ty, from)).collect(),
             results: request.results.iter().map(|&(n, ty, to)| (n, cell(ty, to))).collect(),
             top: frame.resolve(FrameRef::End),
-            function,
+            origin,
         }
     }
 

@@ -100,6 +100,8 @@ pub(super) fn encode(
         start,
         length,
         entry: start + technique.word() as u64,
+        side_entry: code.side_entry.map(|label| start + u64::from(labels[label.0 as usize])),
+        is_draft: code.is_draft,
         frame: code.frame,
         sites: sites.finish(&labels),
         compiled: None,

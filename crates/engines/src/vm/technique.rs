@@ -131,7 +131,9 @@ impl Technique {
     ///
     /// The address is that of an instruction in this technique's code, and the stack has room.
     pub unsafe fn go_to(self, vm: &mut Vm, address: u64) {
-        (vm.registers.integers[IP_REGISTER], vm.advance) = (address, 0);
+        if self.family() != Family::Native {
+            (vm.registers.integers[IP_REGISTER], vm.advance) = (address, 0);
+        }
         #[cfg(threaded)]
         if self.family() != Family::Portable {
             let opcode = super::pointer::<u8>(address).wrapping_sub(self.word());
@@ -146,6 +148,19 @@ impl Technique {
                 };
             }
         }
+    }
+
+    /// Makes a guest that is stopped at a request go on somewhere else.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Self::go_to`].
+    pub unsafe fn divert(self, vm: &mut Vm, address: u64) {
+        if self.family() != Family::Portable {
+            vm.registers.sp += super::frames::RETURN_ADDRESS_BYTES;
+        }
+        // SAFETY: the address that the guest would have gone on at has been taken off the stack.
+        unsafe { self.go_to(vm, address) };
     }
 
     /// Runs a stopped guest until it has a request that takes more than a moment.

@@ -1,18 +1,13 @@
 //! Decides what `auto` compiles, and compiles it on another thread.
 //!
-//! Tiered code counts calls and loop turns as fuel. Each time a slice of that runs out, the function
-//! that is running gets a sample, and once it has enough to pay for compiling it is queued. If it is
-//! still sampled after that, an old call is in a long loop, and that loop is compiled too.
+//! A function on `patch` is queued once it has enough [samples](super::sampling) to pay for compiling
+//! it. If it is still sampled after that, an old call is in a long loop, which is compiled too.
 //!
 //! Cranelift's code is only a little faster than that of `patch`, and a call from one to the other
 //! costs more than that gains. So at first a call between two functions on `patch` counts against
 //! both, which leaves loops, recursion, and what compiled code calls. Once a program has run for
 //! seconds, everything hot is compiled, and few calls cross any more.
-//!
-//! For tests, `PHIBER_TIERING=0` compiles everything at the first chance, and any other number
-//! seeds random thresholds. Both compile on the spot, so that a run can be repeated.
 
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::Instant;
 
@@ -21,10 +16,9 @@ use rustc_hash::FxHashMap;
 
 use super::Translations;
 use super::compiled::{CompiledLoop, compile};
+use super::sampling::is_forced;
 use crate::{Executable, Promotion};
 
-/// The units of fuel from one sample to the next, on average: some tens of microseconds.
-const SLICE: u64 = 8000;
 /// A function is compiled after this many samples, and one more for so many bytes of its code.
 /// That is about four times as long as compiling it takes.
 const FIRST_SAMPLES: u32 = 400;
@@ -38,16 +32,11 @@ const ON_ONE_CORE: u32 = 4;
 /// Cranelift would take many seconds over a function with more instructions than this.
 const MOST_INSTRUCTIONS: usize = 100_000;
 
-static FORCED: LazyLock<Option<u64>> =
-    LazyLock::new(|| std::env::var("PHIBER_TIERING").ok()?.parse().ok());
 static HAS_SPARE_CORE: LazyLock<bool> =
     LazyLock::new(|| std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1));
 
 #[derive(Default)]
-pub(super) struct Tiers {
-    draws: AtomicU64,
-    state: Mutex<State>,
-}
+pub(super) struct Tiers(Mutex<State>);
 
 #[derive(Default)]
 struct State {
@@ -80,30 +69,7 @@ enum Stage {
 
 impl Tiers {
     fn lock(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// A number below `bound`, from a sequence that only has to avoid a program's own rhythm.
-    fn draw(&self, bound: u64) -> u64 {
-        let draw = self.draws.fetch_add(1, Ordering::Relaxed) + FORCED.unwrap_or(0);
-        (draw.wrapping_mul(draw).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) % bound
-    }
-
-    /// How much fuel to use before the next sample.
-    pub fn next_slice(&self) -> u64 {
-        match *FORCED {
-            None => SLICE / 2 + self.draw(SLICE),
-            Some(0) => 1,
-            Some(_) => 1 + self.draw(12),
-        }
-    }
-
-    fn threshold(&self, code_bytes: u32) -> u32 {
-        match *FORCED {
-            None => FIRST_SAMPLES + code_bytes / BYTES_PER_SAMPLE,
-            Some(0) => 0,
-            Some(_) => self.draw(6) as u32,
-        }
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -119,7 +85,10 @@ impl State {
         let whole = self.jobs.get(&(job.0, Block::ENTRY)).map(|whole| whole.threshold);
         self.jobs.entry(job).or_insert_with(|| {
             let code = || translations.find(translations.entry(job.0)? as u64 + 1);
-            let own = || translations.tiers.threshold(code().map_or(0, |code| code.length));
+            let own = || {
+                let length = code().map_or(0, |code| code.length);
+                translations.dice.threshold(FIRST_SAMPLES + length / BYTES_PER_SAMPLE)
+            };
             Progress {
                 samples: 0,
                 crossings: 0,
@@ -140,7 +109,7 @@ pub(super) fn sample(
     let translations = executable.translations();
     let mut state = translations.tiers.lock();
     state.samples = state.samples.saturating_add(1);
-    let weighs_crossings = state.samples < LONG_RUN && FORCED.is_none();
+    let weighs_crossings = state.samples < LONG_RUN && !is_forced();
     if let Some(caller) = caller.filter(|&caller| caller != function && weighs_crossings) {
         for function in [caller, function] {
             state.progress(translations, (function, Block::ENTRY)).crossings += 1;
@@ -159,12 +128,12 @@ pub(super) fn sample(
         Stage::Counting if worth > progress.threshold => {}
         _ => return None,
     }
-    if FORCED.is_none() && worth / ON_ONE_CORE <= progress.threshold && !*HAS_SPARE_CORE {
+    if !is_forced() && worth / ON_ONE_CORE <= progress.threshold && !*HAS_SPARE_CORE {
         return None;
     }
 
     progress.stage = Stage::Waiting;
-    if FORCED.is_some() {
+    if is_forced() {
         drop(state);
         promote(executable, job);
         return None;

@@ -7,6 +7,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use phiber_codegen::{Frame, Item, Lowered};
 use phiber_ir::{FunctionId, Position, Trap};
 
+use super::drafts::Drafts;
+use super::sampling::Dice;
 use super::{Technique, address, stream};
 #[cfg(copying)]
 use super::{macros::MacroCache, patch::Linker};
@@ -19,6 +21,8 @@ pub(crate) struct Translations {
     /// The same for the stub that starts an activation.
     start: AtomicUsize,
     shared: Mutex<Shared>,
+    pub(super) dice: Dice,
+    pub(super) drafts: Drafts,
     #[cfg(jit)]
     pub(super) cells: super::compiled::Cells,
     #[cfg(jit)]
@@ -42,6 +46,9 @@ pub(super) struct Translation {
     pub length: u32,
     /// The address of its first instruction.
     pub entry: u64,
+    /// Where a call that began in the function's draft may go on.
+    pub side_entry: Option<u64>,
+    pub is_draft: bool,
     pub frame: Frame,
     pub sites: Sites,
     /// What there is to know if Cranelift made it.
@@ -153,6 +160,8 @@ impl Translations {
                 linker: Linker::new(technique.is_tiered()),
                 ..Shared::default()
             }),
+            dice: Dice::default(),
+            drafts: Drafts::default(),
             #[cfg(jit)]
             cells: super::compiled::Cells::new(functions),
             #[cfg(jit)]
@@ -185,20 +194,45 @@ impl Translations {
         if let Some(entry) = self.entry(function) {
             return Ok((entry, Statistics::default()));
         }
-        let (entry, made) = self.encode(&mut shared, Some(function), &code)?;
-        if self.technique.family() == phiber_isa::Family::Native {
-            super::perf_map::record(entry as u64, made.code_bytes, || name() + " [patch]");
+        let (new, made) = self.encode(&mut shared, Some(function), &code)?;
+        self.announce(&new, name);
+        self.entries[function.index()].store(new.entry as usize, Ordering::Release);
+        Ok((new.entry as usize, made))
+    }
+
+    /// Encodes better code for the function of a draft, which later calls then run unless they
+    /// already run better code.
+    pub(super) fn replace(
+        &self,
+        draft: &Translation,
+        code: &Lowered,
+        name: impl FnOnce() -> String,
+    ) -> Result<(Arc<Translation>, Statistics), Trap> {
+        let function = draft.function.expect("a stub is no draft");
+        let mut shared = self.lock();
+        let (new, made) = self.encode(&mut shared, Some(function), code)?;
+        self.announce(&new, name);
+        if self.entry(function) == Some(draft.entry as usize) {
+            self.entries[function.index()].store(new.entry as usize, Ordering::Release);
+            #[cfg(copying)]
+            shared.linker.replace_draft(function, draft.entry, new.entry);
         }
-        self.entries[function.index()].store(entry, Ordering::Release);
-        Ok((entry, made))
+        Ok((new, made))
+    }
+
+    fn announce(&self, code: &Translation, name: impl FnOnce() -> String) {
+        if self.technique.family() == phiber_isa::Family::Native {
+            let suffix = if code.is_draft { " [patch, draft]" } else { " [patch]" };
+            super::perf_map::record(code.start, code.length.into(), || name() + suffix);
+        }
     }
 
     /// Where every activation starts.
     pub(super) fn start(&self) -> Result<u64, Trap> {
         if self.start.load(Ordering::Acquire) == 0 {
             let stub = phiber_codegen::start_stub(self.technique.family());
-            let (entry, _) = self.encode(&mut self.lock(), None, &stub)?;
-            self.start.store(entry, Ordering::Release);
+            let (stub, _) = self.encode(&mut self.lock(), None, &stub)?;
+            self.start.store(stub.entry as usize, Ordering::Release);
         }
         Ok(self.start.load(Ordering::Acquire) as u64)
     }
@@ -208,7 +242,7 @@ impl Translations {
         shared: &mut Shared,
         function: Option<FunctionId>,
         code: &Lowered,
-    ) -> Result<(usize, Statistics), Trap> {
+    ) -> Result<(Arc<Translation>, Statistics), Trap> {
         let mut made = Statistics::default();
         let translation = match self.technique {
             #[cfg(copying)]
@@ -225,9 +259,9 @@ impl Translations {
             mut technique => stream::encode(self.technique, function, code, &mut technique)?,
         };
         made.code_bytes = translation.length.into();
-        let entry = translation.entry as usize;
-        shared.by_address.insert(translation.start, Arc::new(translation));
-        Ok((entry, made))
+        let translation = Arc::new(translation);
+        shared.by_address.insert(translation.start, Arc::clone(&translation));
+        Ok((translation, made))
     }
 
     /// The code that a frame with this address is stopped in.

@@ -5,16 +5,18 @@
 //! may have any shape, and nothing needs to be sealed.
 
 mod bypass;
+mod draft;
 mod frontier;
 mod short;
 mod variables;
 
+pub use draft::{Draft, DraftBlock, Handover, Holder};
 use variables::Variables;
 
 use crate::{
     Bits, Block, BlockData, Call, Callee, Edge, Fault, Function, GlobalId, Inst, Load, Module,
     Node, Op, Position, Run, Service, Signature, Store, Terminator, Trap, Type, Value, Variable,
-    Word, remove_dead_code, simplify,
+    Word,
 };
 
 /// Writes one function, a block at a time.
@@ -25,6 +27,7 @@ pub struct Builder<'m> {
     module: &'m Module,
     function: Function,
     variables: Variables,
+    filled: Vec<(Block, u32)>,
     current: Option<Block>,
     position: Position,
     params: Run,
@@ -42,6 +45,7 @@ impl<'m> Builder<'m> {
             module,
             function: Function::default(),
             variables: Variables::with_capacity(instructions),
+            filled: Vec::with_capacity(instructions / 4),
             current: None,
             position: Position::default(),
             params: Run { start: 0, end: signature.params.len() as u32 },
@@ -63,19 +67,18 @@ impl<'m> Builder<'m> {
 
     /// Connects the variables, drops what is unreachable and simplifies the rest.
     /// A block that was never filled or ended traps.
-    pub fn finish(mut self) -> Function {
+    pub fn finish(self) -> Function {
+        self.draft().finish()
+    }
+
+    /// Stops short of [`Self::finish`].
+    pub fn draft(mut self) -> Draft {
         if self.current.is_some() {
             self.trap(Trap::Unreachable);
         }
-        let zeros = Type::ALL.map(|ty| Value::from_raw(self.params.end + ty as u32));
-        let order = self.function.sort_blocks();
-        self.variables.connect(&mut self.function, &order, zeros);
-        if self.module.watched {
-            remove_dead_code(&mut self.function);
-        } else {
-            simplify(&mut self.function);
-        }
-        self.function
+        let Self { module, function, variables, filled, params, .. } = self;
+        let zeros = Type::ALL.map(|ty| Value::from_raw(params.end + ty as u32));
+        Draft { function, variables, filled, zeros, is_watched: module.watched }
     }
 
     /// The module that the function belongs to.
@@ -307,6 +310,7 @@ impl<'m> Builder<'m> {
 
     fn open(&mut self, block: Block) {
         self.function.blocks[block].body.start = self.function.nodes.len() as u32;
+        self.filled.push((block, self.variables.stretch()));
         self.current = Some(block);
     }
 

@@ -67,6 +67,10 @@ impl Variables {
         (state.stretch == self.stretch).then_some(state.value)
     }
 
+    pub fn stretch(&self) -> u32 {
+        self.stretch
+    }
+
     pub fn forget(&mut self) {
         self.stretch += 1;
     }
@@ -106,16 +110,39 @@ impl Variables {
         !self.accesses[block][1].is_empty()
     }
 
+    /// The type of each variable that some block reads from outside.
+    pub fn shared(&self) -> impl Iterator<Item = Option<Type>> {
+        self.states.iter().map(|state| state.crosses_blocks.then_some(state.ty))
+    }
+
+    #[inline]
+    pub fn reads_of(&self, block: Block) -> &[(Variable, Value)] {
+        self.accesses.get(block).map_or(&[], |[reads, _]| &self.reads[reads.range()])
+    }
+
+    #[inline]
+    pub fn writes_of(&self, block: Block) -> &[(Variable, Value)] {
+        self.accesses.get(block).map_or(&[], |[_, writes]| &self.writes[writes.range()])
+    }
+
+    /// Whether some variables get phis only where they are live.
+    pub fn are_huge(&self, function: &Function) -> bool {
+        self.states.len().saturating_mul(function.edges.len()) > HUGE
+    }
+
     /// Adds phis and makes each placeholder a copy of the value that reaches it. `order` gives
     /// the index that each block had while it was built, and `zeros` a constant for each type.
+    /// Gives what the variables hold at the start of the block `at`.
     pub fn connect(
         mut self,
         function: &mut Function,
         order: &IndexVec<Block, Block>,
         zeros: [Value; Type::ALL.len()],
-    ) {
+        at: Option<Block>,
+    ) -> Vec<(Variable, Value)> {
+        let mut held = Vec::new();
         if self.reads.is_empty() {
-            return;
+            return held;
         }
         let accesses = |&old: &Block| self.accesses.get(old).copied().unwrap_or_default();
         self.accesses = order.iter().map(accesses).collect();
@@ -138,6 +165,9 @@ impl Variables {
                 let variable = variable_of(phi);
                 shadowed.push((end, variable, std::mem::replace(&mut current[variable], phi)));
             }
+            if at == Some(block) {
+                held.extend(current.indices().zip(current.iter().copied()));
+            }
             for &(variable, placeholder) in &self.reads[reads.range()] {
                 function.nodes[placeholder].inst = Inst::Copy(current[variable]);
             }
@@ -153,14 +183,14 @@ impl Variables {
                 }
             }
         }
+        held
     }
 
     fn short_lives(&self, function: &Function) -> Option<ShortLives> {
         let reads = self.accesses.iter_enumerated().flat_map(|(block, [reads, _])| {
             self.reads[reads.range()].iter().map(move |&(variable, _)| (variable, block))
         });
-        let is_huge = self.states.len().saturating_mul(function.edges.len()) > HUGE;
-        is_huge.then(|| ShortLives::of(function, reads.collect()))
+        self.are_huge(function).then(|| ShortLives::of(function, reads.collect()))
     }
 
     /// Appends a phi wherever two writes of a variable meet, and lists them in that order.

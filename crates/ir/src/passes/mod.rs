@@ -3,6 +3,8 @@
 mod dead;
 mod fold;
 
+pub(crate) use fold::{original, run as fold_constants};
+
 use crate::Function;
 
 /// Folds constants, and removes copies and dead code. The blocks must be sorted; they and their

@@ -197,6 +197,7 @@ impl Run {
             ("engine", store.raw().engine().to_string()),
             ("load time", time(loading)),
             ("functions translated", format!("{} of {functions}", translated.functions)),
+            ("drafts replaced", translated.redone.to_string()),
             ("translation time", time(translated.time)),
             ("code bytes", translated.code_bytes.to_string()),
             ("macro-cache hits", translated.macro_hits.to_string()),

@@ -12,8 +12,8 @@ mod skip;
 use control::{Carriers, Frame};
 use exceptions::{Handler, Try};
 use phiber_ir::{
-    Bits, Builder, Callee, Expression, Function, FunctionId, Global, GlobalId, Module, Op,
-    Position, Service, SignatureId, Step, TableId, Type, Value, Variable, Word,
+    Bits, Builder, Callee, Draft, Expression, FunctionId, Global, GlobalId, Module, Op, Position,
+    Service, SignatureId, Step, TableId, Type, Value, Variable, Word,
 };
 use wasmparser::{FunctionBody, Result};
 
@@ -27,7 +27,7 @@ pub(crate) fn translate(
     types: &[SignatureId],
     function: FunctionId,
     body: &FunctionBody,
-) -> Result<Function> {
+) -> Result<Draft> {
     let signature = module.signature_of(function);
     let instructions = body.as_bytes().len() / BYTES_PER_INSTRUCTION;
     let start = Position(body.range().start as u32);
@@ -69,7 +69,7 @@ pub(crate) fn translate(
     }
     translator.write_handlers();
     translator.builder.bypass_empty_blocks();
-    Ok(translator.builder.finish())
+    Ok(translator.builder.draft())
 }
 
 struct Translator<'m> {
