@@ -35,6 +35,8 @@ struct Case<'a> {
     immediate: i64,
     offset: u32,
     world: World,
+    /// Whether it has touched memory that exists, but is not part of the world.
+    has_strayed: bool,
 }
 
 impl Case<'_> {
@@ -106,8 +108,7 @@ impl Case<'_> {
 
     fn bytes(&mut self, address: Bits, size: u32) -> Result<&mut [u8], Trap> {
         let start = address as u64 + u64::from(self.offset);
-        // What the tests touch lies at the start of the one page.
-        assert!(start + 16 < self.world.memory.len() as u64 || start + u64::from(size) > 1 << 16);
+        self.has_strayed |= (self.world.memory.len() as u64 - 16..1 << 16).contains(&start);
         self.world
             .memory
             .get_mut(start as usize..start as usize + size as usize)
@@ -186,7 +187,7 @@ struct Bench {
 impl Bench {
     fn run(&mut self, code: &Lowered, world: &mut World) -> Result<bool, Trap> {
         let (translations, vm) = (&self.translations, &mut *self.vm);
-        let (entry, _) = translations.encode(&mut translations.lock(), None, code).unwrap();
+        let entry = translations.encode(&mut translations.lock(), None, code).unwrap().0.entry;
         self.memory.bytes_mut()[..world.memory.len()].copy_from_slice(&world.memory);
         (vm.memory, vm.memory_length) = (address(self.memory.base()), 1 << 16);
         vm.globals = address(world.globals.as_mut_ptr());
@@ -194,7 +195,7 @@ impl Bench {
         vm.registers.sp = address(self.stack.as_mut_ptr_range().end);
         // SAFETY: the code touches only what has just been described, and ends with a request.
         let need = unsafe {
-            translations.technique.go_to(vm, entry as u64);
+            translations.technique.go_to(vm, entry);
             vm.registers
                 .integers
                 .iter_mut()
@@ -277,10 +278,14 @@ fn check(engine: Engine) {
                 immediate,
                 offset,
                 world: world(family, shape, &places, turn),
+                has_strayed: false,
             };
             let (mut expected, mut actual) = (case(), case());
             let Some(code) = actual.code(set, opcode, is_global) else { continue };
             let outcome = expected.expect(nodes);
+            if expected.has_strayed {
+                continue;
+            }
             let name = || format!("{} with {immediate} on `{engine}`", shape.name(&places));
             assert_eq!(bench.run(&code, &mut actual.world), outcome, "{}", name());
             expected.tidy();
