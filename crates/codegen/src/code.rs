@@ -113,6 +113,14 @@ impl Frame {
         self.slots + self.outgoing > STACK_SLACK / 2 / SLOT_BYTES
     }
 
+    /// The value of a word that is either this number or the slot with it. Most words are one of
+    /// the two, and which is anybody's guess, so this does not branch.
+    #[inline(always)]
+    pub fn settle(self, word: Word, number: u32) -> u32 {
+        let offset = self.resolve(FrameRef::Slot(number));
+        std::hint::select_unpredictable(matches!(word, Word::Number(_)), number, offset)
+    }
+
     /// The number of bytes that `reference` stands for, in two's complement.
     #[inline]
     pub fn resolve(self, reference: FrameRef) -> u32 {

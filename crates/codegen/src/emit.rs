@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 
 use phiber_ir::{Bits, Position, Run, Type};
 use phiber_isa::{
-    Class, Control, Family, Immediate, InstructionSet, MAX_OPERANDS, Operand, Place, Shape,
+    Class, Control, Family, Form, Immediate, InstructionSet, MAX_OPERANDS, Operand, Place, Shape,
 };
 
 use crate::convention::slots_of;
@@ -131,7 +131,8 @@ impl Emitter {
         if matches!(from, Location::Constant(_)) { self.stage(1, ty, from) } else { from }
     }
 
-    /// Makes the instruction for a tree whose first form takes each operand where it is.
+    /// Makes the instruction for a tree whose first form takes each operand where it is, once any
+    /// tied input has been brought to the output.
     #[inline(always)]
     pub fn tree(
         &mut self,
@@ -139,18 +140,20 @@ impl Emitter {
         operands: &mut [Location],
         fields: &[Word],
     ) -> Instruction {
-        loop {
-            match self.encode(shape, operands, fields) {
-                Some(instruction) => return instruction,
+        let mut form = &shape.forms[0];
+        if form.tied.is_some_and(|tied| operands[usize::from(tied)] != operands[0]) {
+            let places = operands.iter().map(|&location| place_of(location));
+            match shape.forms[1..].iter().find(|form| form.opcode(places.clone()).is_some()) {
+                Some(other) => form = other,
                 None => self.tie(shape, operands),
             }
         }
+        self.encode(shape, form, operands, fields)
     }
 
     /// Copies the input that the first form ties to the output into the output's place.
     fn tie(&mut self, shape: &Shape, operands: &mut [Location]) {
-        let tied = usize::from(shape.forms[0].tied.expect("all else has been placed"));
-        assert_ne!(operands[tied], operands[0], "the first form takes anything, once tied");
+        let tied = usize::from(shape.forms[0].tied.expect("it has a tie"));
         let class = Class::of(shape.operands[0].ty);
         for other in (1..operands.len()).filter(|&other| other != tied) {
             let ty = shape.operands[other].ty;
@@ -168,31 +171,35 @@ impl Emitter {
         self.control_at(at, Control::CheckBounds, &[address], &[extent]);
     }
 
-    /// Makes an instruction, if `shape` has an opcode for operands in these places.
+    /// Makes an instruction in a form that has an opcode for operands in these places.
     #[inline(always)]
-    pub fn encode(
+    fn encode(
         &mut self,
         shape: &Shape,
+        form: &Form,
         operands: &[Location],
         fields: &[Word],
-    ) -> Option<Instruction> {
-        let opcode = shape.opcode(operands.iter().map(|&location| place_of(location)))?;
-        let start = self.code.words.len() as u32;
+    ) -> Instruction {
+        let (start, mut sum) = (self.code.words.len() as u32, 0);
         for (index, &location) in operands.iter().enumerate() {
-            match location {
-                Location::Register(_) => {}
-                Location::Frame(reference) => self.code.words.push(Word::Frame(reference)),
-                Location::Constant(constant) => self.immediate(shape.operands[index], constant),
-            }
+            sum += match location {
+                Location::Register(number) => form.term(index, Place::Register(number)),
+                Location::Frame(reference) => {
+                    self.code.words.push(Word::Frame(reference));
+                    form.term(index, Place::Slot)
+                }
+                Location::Constant(constant) => {
+                    self.immediate(shape.operands[index], constant);
+                    form.term(index, Place::Immediate)
+                }
+            };
         }
         fields.iter().for_each(|&field| self.code.words.push(field));
-        Some(Instruction {
-            opcode,
-            words: Run { start, end: self.code.words.len() as u32 },
-            site: None,
-        })
+        let opcode = form.opcode_of(sum).expect("the operands have been placed");
+        Instruction { opcode, words: Run { start, end: self.code.words.len() as u32 }, site: None }
     }
 
+    #[inline]
     fn immediate(&mut self, operand: Operand, index: u32) {
         self.code.words.push(match operand.immediate {
             Some(Immediate::Wide) if operand.ty == Type::V128 => Word::Vector(index),
@@ -213,8 +220,8 @@ impl Emitter {
         operands: &[Location],
         fields: &[Word],
     ) -> Instruction {
-        self.encode(self.set.shape(control), operands, fields)
-            .expect("the family has this instruction")
+        let shape = self.set.shape(control);
+        self.encode(shape, &shape.forms[0], operands, fields)
     }
 
     #[inline(always)]

@@ -49,11 +49,13 @@ pub struct Module {
 
 impl Module {
     /// The signature of a function.
+    #[inline]
     pub fn signature_of(&self, function: FunctionId) -> &Signature {
         &self.signatures[self.functions[function]]
     }
 
     /// What a call takes and gives, not counting the table index of an indirect one.
+    #[inline]
     pub fn callee_signature(&self, callee: Callee) -> Cow<'_, Signature> {
         match callee {
             Callee::Function(function) => Cow::Borrowed(self.signature_of(function)),

@@ -29,21 +29,15 @@ impl Places {
     /// Whether it has `place`.
     #[inline]
     pub fn contains(self, place: Place) -> bool {
-        self.index_of(place).is_some()
+        match place {
+            Place::Register(number) => number < self.registers,
+            Place::Slot => self.slot,
+            Place::Immediate => self.immediate,
+        }
     }
 
-    #[inline]
     fn count(self) -> u32 {
         u32::from(self.registers) + u32::from(self.slot) + u32::from(self.immediate)
-    }
-
-    #[inline]
-    fn index_of(self, place: Place) -> Option<u32> {
-        match place {
-            Place::Register(number) => (number < self.registers).then_some(number.into()),
-            Place::Slot => self.slot.then_some(self.registers.into()),
-            Place::Immediate => self.immediate.then(|| self.count() - 1),
-        }
     }
 
     fn nth(self, index: u32) -> Place {
@@ -64,23 +58,49 @@ pub struct Form {
     pub tied: Option<u8>,
     pub(crate) operands: u8,
     pub(crate) first_opcode: u32,
+    /// What the next choice for each operand adds to the opcode.
+    pub(crate) strides: [u16; MAX_OPERANDS],
 }
 
 impl Form {
-    /// The opcode for operands in these places, if the form has one.
-    #[inline(always)]
-    pub fn opcode(&self, places: impl IntoIterator<Item = Place>) -> Option<u32> {
-        let (mut index, mut first) = (0, Place::Slot);
-        for (operand, (place, choices)) in (0..).zip(places.into_iter().zip(&self.places)) {
-            if operand == 0 {
-                first = place;
-            } else if self.tied == Some(operand) {
-                (place == first).then_some(())?;
-                continue;
-            }
-            index = index * choices.count() + choices.index_of(place)?;
+    /// More than any opcode, however often it is added.
+    const MISSING: u32 = 1 << 24;
+
+    /// Gives it the opcodes from `first` on, and returns the next free one.
+    pub(crate) fn number(&mut self, first: u32) -> u32 {
+        let (mut strides, mut count) = ([0; MAX_OPERANDS], 1);
+        for operand in self.free_operands().rev() {
+            strides[operand] = count as u16;
+            count *= self.places[operand].count();
         }
-        Some(self.first_opcode + index)
+        (self.first_opcode, self.strides) = (first, strides);
+        first + count
+    }
+
+    /// What having an operand in `place` contributes to a [sum](Self::opcode_of).
+    #[inline(always)]
+    pub fn term(&self, operand: usize, place: Place) -> u32 {
+        let choices = self.places[operand];
+        let index = match place {
+            Place::Register(number) => number,
+            Place::Slot => choices.registers,
+            Place::Immediate => choices.registers + u8::from(choices.slot),
+        };
+        let term = u32::from(index) * u32::from(self.strides[operand]);
+        if choices.contains(place) { term } else { Self::MISSING }
+    }
+
+    /// The opcode for a sum of terms, if the form has one. Any tie must have been checked.
+    #[inline(always)]
+    pub fn opcode_of(&self, sum: u32) -> Option<u32> {
+        (sum < Self::MISSING).then_some(self.first_opcode + sum)
+    }
+
+    /// The opcode for operands in these places, if the form has one.
+    pub fn opcode(&self, places: impl Iterator<Item = Place> + Clone) -> Option<u32> {
+        let place = |operand: u8| places.clone().nth(operand.into());
+        self.tied.is_none_or(|tied| place(tied) == place(0)).then_some(())?;
+        self.opcode_of(places.enumerate().map(|(operand, place)| self.term(operand, place)).sum())
     }
 
     /// The places of the operands for each of its opcodes, in order.
@@ -99,7 +119,7 @@ impl Form {
         })
     }
 
-    pub(crate) fn count(&self) -> u32 {
+    fn count(&self) -> u32 {
         self.free_operands().map(|operand| self.places[operand].count()).product()
     }
 

@@ -209,8 +209,7 @@ impl InstructionSet {
         };
         let mut forms = policy::forms(self.family, &action, &operands);
         for form in &mut forms {
-            form.first_opcode = self.opcodes;
-            self.opcodes += form.count();
+            self.opcodes = form.number(self.opcodes);
         }
         let (negated, swapped) = (None, None);
         self.shapes.push(Shape { action, operands, fields, forms, negated, swapped, traps });

@@ -27,7 +27,7 @@ pub struct Shape {
 
 impl Shape {
     /// The opcode for operands in these places, if there is one.
-    #[inline(always)]
+    #[inline(never)]
     pub fn opcode(&self, places: impl Iterator<Item = Place> + Clone) -> Option<u32> {
         self.forms.iter().find_map(|form| form.opcode(places.clone()))
     }

@@ -44,6 +44,7 @@ impl Type {
     }
 
     /// The number of bytes that a value occupies.
+    #[inline]
     pub const fn size(self) -> u32 {
         match self {
             Self::V128 => 16,
@@ -53,8 +54,13 @@ impl Type {
     }
 
     /// Clears the bits that a value of this type does not have.
+    #[inline]
     pub const fn truncate(self, bits: Bits) -> Bits {
-        bits & (Bits::MAX >> (128 - 8 * self.size()))
+        match self.size() {
+            4 => bits as u32 as Bits,
+            8 => bits as u64 as Bits,
+            _ => bits,
+        }
     }
 }
 

@@ -1,126 +1,163 @@
 //! The instructions of a draft, each lowered by itself.
 
 use phiber_ir::{Call, Callee, Inst, Position, Service, Type, Value};
-use phiber_isa::{Class, Control, Family, Kind, MAX_GUARDED_OFFSET, MAX_OPERANDS, Node, Root};
+use phiber_isa::{Class, Control, Family, Kind, MAX_GUARDED_OFFSET, Node, Root, Shape};
 
 use super::Drafter;
 use super::plan::Home;
 use crate::convention::from_caller;
-use crate::emit::{Move, place_of};
+use crate::emit::Move;
 use crate::select::{self, offset_of, plain};
 use crate::{Instruction, Item, Label, Location, Need, Request, Word, passing};
 
 impl Drafter<'_> {
     #[inline]
     pub(super) fn instruction(&mut self, value: Value) {
-        let node = &self.function.nodes[value];
-        let (at, is_used) = (node.position, self.plan.values[value].until != 0);
-        let globals = &self.target.module.globals;
-        let (root, field) = match node.inst {
-            Inst::Nop | Inst::Const(_) | Inst::Vector(_) | Inst::Result(_) => return,
+        let (node, set) = (&self.function.nodes[value], self.emitter.set);
+        let (at, globals) = (node.position, &self.target.module.globals);
+        let basic = |root| set.basic(Root::Value(root));
+        let none = Word::Number(0);
+        match node.inst {
             Inst::Load(load, address, offset) => {
                 let root = Node::Load(load.canonical());
-                return self.access(root, Some(value), &[address], offset, load.size(), at);
-            }
-            Inst::Store(store, ref operands, offset) => {
-                let root = Node::Store(store.canonical());
-                return self.access(root, None, operands, offset, store.size(), at);
-            }
-            Inst::Call(_) => return self.call(value, None),
-            Inst::Op(op, [a, b, _]) if is_used || op.traps() => {
-                // The first operand is the one that may be overwritten.
-                if self.plan.values[b].home == Home::Accumulator
-                    && let Some(op) = op.swapped()
-                {
-                    let kind = self.emitter.set.basic(Root::Value(Node::Op(op)));
-                    return self.tree(kind, Some(value), &[b, a], Word::Number(0), at);
+                match self.address(&[root, Node::Is(0)], address, offset, load.size(), at) {
+                    Some((kind, sum)) => self.expression(kind, [value], sum, at),
+                    None => {
+                        self.expression(basic(root), [value, address], Word::Number(offset), at)
+                    }
                 }
-                (Node::Op(op), 0)
+            }
+            Inst::Store(store, [address, input], offset) => {
+                let root = Node::Store(store.canonical());
+                match self.address(
+                    &[root, Node::Is(0), Node::Any],
+                    address,
+                    offset,
+                    store.size(),
+                    at,
+                ) {
+                    Some((kind, sum)) => self.statement(kind, [input], sum, at),
+                    None => self.statement(basic(root), [address, input], Word::Number(offset), at),
+                }
+            }
+            Inst::Op(op, [a, b, c]) => match op.operands().len() {
+                1 => self.expression(basic(Node::Op(op)), [value, a], none, at),
+                2 => {
+                    // The first operand is the one that may be overwritten.
+                    let is_fresh = self.plan.values[b].home == Home::Accumulator;
+                    let swapped = is_fresh.then(|| op.swapped()).flatten();
+                    let (op, a, b) = swapped.map_or((op, a, b), |op| (op, b, a));
+                    self.expression(basic(Node::Op(op)), [value, a, b], none, at)
+                }
+                _ => self.expression(basic(Node::Op(op)), [value, a, b, c], none, at),
+            },
+            Inst::Select([condition, a, b]) => {
+                let kind = basic(Node::Select(plain(self.function.type_of(value))));
+                self.expression(kind, [value, condition, a, b], none, at)
+            }
+            Inst::Call(_) => self.call(value, None),
+            Inst::GlobalGet(global) if globals[global].is_shared() => {
+                let callee = Callee::Service(Service::GlobalGet(global));
+                self.request(callee, &[], [(0, value)].into_iter(), at)
             }
             Inst::GlobalSet(global, input) if globals[global].is_shared() => {
                 let callee = Callee::Service(Service::GlobalSet(global));
-                return self.request(callee, &[input], [].into_iter(), at);
-            }
-            Inst::GlobalSet(global, _) => {
-                (Node::GlobalSet(plain(globals[global].ty)), offset_of(global))
-            }
-            _ if !is_used => return,
-            Inst::GlobalGet(global) if globals[global].is_shared() => {
-                let callee = Callee::Service(Service::GlobalGet(global));
-                return self.request(callee, &[], [(0, value)].into_iter(), at);
+                self.request(callee, &[input], [].into_iter(), at)
             }
             Inst::GlobalGet(global) => {
-                (Node::GlobalGet(plain(globals[global].ty)), offset_of(global))
+                let kind = basic(Node::GlobalGet(plain(globals[global].ty)));
+                self.expression(kind, [value], Word::Number(offset_of(global)), at)
             }
-            Inst::Select(_) => (Node::Select(plain(self.function.type_of(value))), 0),
+            Inst::GlobalSet(global, input) => {
+                let kind = basic(Node::GlobalSet(plain(globals[global].ty)));
+                self.statement(kind, [input], Word::Number(offset_of(global)), at)
+            }
             Inst::Param(number) => {
                 let place = passing(self.target.family, &self.signature.params).nth(number as _);
-                return self.receive(value, place.expect("it has this parameter").1);
+                self.receive(value, place.expect("it has this parameter").1)
             }
-            Inst::Op(..) | Inst::Phi(_) | Inst::Copy(_) => unreachable!("a draft has none"),
-        };
-        let (kind, output) = (self.emitter.set.basic(Root::Value(root)), node.ty.and(Some(value)));
-        self.tree(kind, output, node.inst.operands(&[]), Word::Number(field), at);
+            _ => unreachable!("nothing else is a step"),
+        }
     }
 
-    fn access(
+    /// Checks an access unless guard pages will. If its address is a constant, gives the tree
+    /// `absolute` and the offset that that needs.
+    #[inline(always)]
+    fn address(
         &mut self,
-        root: Node,
-        output: Option<Value>,
-        mut inputs: &[Value],
-        mut offset: u32,
+        absolute: &[Node],
+        address: Value,
+        offset: u32,
         size: u32,
         at: Position,
-    ) {
-        if self.target.family != Family::Portable && !self.target.guarded {
-            let address = self.variable(inputs[0]);
+    ) -> Option<(Kind, Word)> {
+        if !self.target.guarded && self.target.family != Family::Portable {
+            let address = self.variable(address);
             self.emitter.check_bounds(at, address, offset, size);
         }
-        let mut kind = self.emitter.set.basic(Root::Value(root));
-        if let Inst::Const(address) = self.function.nodes[inputs[0]].inst
-            && address + u64::from(offset) <= MAX_GUARDED_OFFSET.into()
-            && let Some(absolute) =
-                self.emitter.set.find(&[root, Node::Is(0), Node::Any][..1 + inputs.len()])
-        {
-            (kind, inputs, offset) = (absolute, &inputs[1..], offset + address as u32);
-        }
-        self.tree(kind, output, inputs, Word::Number(offset), at);
+        let is_constant = self.plan.values[address].home == Home::Constant;
+        let sum = is_constant.then(|| (self.bits_of(address) as u32).checked_add(offset))??;
+        let sum = Some(sum).filter(|&sum| sum <= MAX_GUARDED_OFFSET)?;
+        Some((self.emitter.set.find(absolute)?, Word::Number(sum)))
     }
 
-    /// Emits a tree with at most one field.
-    pub(super) fn tree(
+    /// Emits a tree that has no output and at most one field.
+    pub(super) fn statement<const N: usize>(
         &mut self,
         kind: Kind,
-        output: Option<Value>,
-        inputs: &[Value],
+        inputs: [Value; N],
         field: Word,
         at: Position,
     ) {
         let shape = self.emitter.set.shape(kind);
-        let allowed = &shape.forms[0].places;
-        let first = usize::from(output.is_some());
-        let mut operands = [Location::Register(0); MAX_OPERANDS];
-        let operands = &mut operands[..first + inputs.len()];
-        for (index, &input) in (first..).zip(inputs) {
-            let (operand, from) = (&shape.operands[index], self.locate(input));
-            let is_carried = |constant: u32| {
-                operand.carries(operand.ty.truncate(self.emitter.code.constants[constant as usize]))
-            };
-            let can_stay = allowed[index].contains(place_of(from))
-                && !matches!(from, Location::Constant(constant) if !is_carried(constant));
-            operands[index] =
-                if can_stay { from } else { self.emitter.stage(index, operand.ty, from) };
+        let mut operands = [Location::Register(0); N];
+        for index in 0..N {
+            operands[index] = self.input(shape, index, inputs[index]);
         }
-        let home = output.map(|output| self.define(output));
-        if let Some(home) = home.filter(|_| allowed[0].slot) {
-            operands[0] = home;
+        self.tree(shape, &mut operands, field, at);
+    }
+
+    /// The same for one whose output is the first of `values`.
+    fn expression<const N: usize>(
+        &mut self,
+        kind: Kind,
+        values: [Value; N],
+        field: Word,
+        at: Position,
+    ) {
+        let shape = self.emitter.set.shape(kind);
+        let mut operands = [Location::Register(0); N];
+        for index in 1..N {
+            operands[index] = self.input(shape, index, values[index]);
         }
+        let to = self.define(values[0]);
+        if shape.forms[0].places[0].slot {
+            operands[0] = to;
+        }
+        self.tree(shape, &mut operands, field, at);
+        if operands[0] != to {
+            self.emitter.copy(Move { ty: shape.operands[0].ty, to, from: Location::Register(0) });
+        }
+    }
+
+    /// Brings an input to a place that the shape's first form allows for its operand `index`.
+    #[inline(always)]
+    fn input(&mut self, shape: &Shape, index: usize, value: Value) -> Location {
+        let allowed = shape.forms[0].places[index];
+        let from = self.locate(value);
+        let can_stay = match from {
+            Location::Frame(_) => true,
+            Location::Register(_) => allowed.registers > 0,
+            Location::Constant(_) => shape.operands[index].carries(self.bits_of(value)),
+        };
+        if can_stay { from } else { self.emitter.stage(index, shape.operands[index].ty, from) }
+    }
+
+    #[inline(always)]
+    fn tree(&mut self, shape: &Shape, operands: &mut [Location], field: Word, at: Position) {
         let instruction = self.emitter.tree(shape, operands, &[field][..shape.fields.len()]);
         let site = shape.traps.then_some(at);
         self.emitter.push(Item::Instruction(Instruction { site, ..instruction }));
-        if let Some(to) = home.filter(|&home| home != operands[0]) {
-            self.emitter.copy(Move { ty: shape.operands[0].ty, to, from: operands[0] });
-        }
     }
 
     /// Takes a parameter or result from where it is passed.

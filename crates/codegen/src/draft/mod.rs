@@ -7,8 +7,8 @@ mod instructions;
 mod plan;
 
 use phiber_ir::{
-    Block, BlockData, Draft, DraftBlock, Function, FunctionId, IndexVec, Inst, Run, Signature,
-    Terminator, Value, Variable, index_vec,
+    Bits, Block, BlockData, Draft, DraftBlock, Function, FunctionId, IndexVec, Inst, Run,
+    Signature, Terminator, Value, Variable, index_vec,
 };
 use phiber_isa::{Control, Node, Root};
 pub(crate) use plan::Plan;
@@ -79,7 +79,7 @@ impl Drafter<'_> {
         self.read_variables(block);
 
         let writing = writing_point(self.function, data);
-        for value in (Run { end: writing, ..data.body }).values() {
+        while let Some(value) = self.plan.steps.pop_if(|value| value.raw() < writing) {
             self.now = time(place, value.raw());
             self.instruction(value);
         }
@@ -141,16 +141,17 @@ impl Drafter<'_> {
                 let is_reversed = onward == next;
                 onward = Some(edges[usize::from(!is_reversed)].target);
                 let taken = self.emitter.towards(Label::of(edges[usize::from(is_reversed)].target));
-                let (root, inputs) = match &self.function.nodes[condition].inst {
-                    Inst::Op(op, operands) if self.plan.values[condition].until == 0 => {
-                        (Node::Op(*op), &operands[..2])
-                    }
-                    _ => (Node::Any, std::slice::from_ref(&condition)),
-                };
                 let set = self.emitter.set;
-                let kind = set.basic(Root::Branch(root));
-                let kind = set.shape(kind).negated.filter(|_| is_reversed).unwrap_or(kind);
-                self.tree(kind, None, inputs, taken, at);
+                let kind = |node| {
+                    let kind = set.basic(Root::Branch(node));
+                    set.shape(kind).negated.filter(|_| is_reversed).unwrap_or(kind)
+                };
+                match self.function.nodes[condition].inst {
+                    Inst::Op(op, [a, b, _]) if self.plan.values[condition].until == 0 => {
+                        self.statement(kind(Node::Op(op)), [a, b], taken, at)
+                    }
+                    _ => self.statement(kind(Node::Any), [condition], taken, at),
+                }
             }
             Terminator::Switch(index, cases) => {
                 let (index, table) = (self.variable(index), self.emitter.label());
@@ -184,13 +185,16 @@ impl Drafter<'_> {
     /// Where a value can be read from.
     #[inline(always)]
     fn locate(&mut self, value: Value) -> Location {
-        match (self.plan.values[value].home, &self.function.nodes[value].inst) {
-            (Home::Slot(number), _) => slot(number),
-            (Home::Accumulator, _) => Location::Register(0),
-            (_, inst) => {
-                Location::Constant(self.emitter.constant(inst.bits().expect("it has no home")))
-            }
+        match self.plan.values[value].home {
+            Home::Slot(number) => slot(number),
+            Home::Accumulator => Location::Register(0),
+            _ => Location::Constant(self.emitter.constant(self.bits_of(value))),
         }
+    }
+
+    #[inline(always)]
+    fn bits_of(&self, constant: Value) -> Bits {
+        self.function.nodes[constant].inst.bits().expect("every other value has been placed")
     }
 
     /// The same, for an operand that cannot be a constant.

@@ -11,6 +11,8 @@ use crate::{Frame, Target};
 
 pub(crate) struct Plan {
     pub blocks: Vec<DraftBlock>,
+    /// The instructions that need code, the last first. Results and caught calls are left out.
+    pub steps: Vec<Value>,
     pub values: IndexVec<Value, Stay>,
     /// The slot and type of each variable that needs one.
     pub variables: IndexVec<Variable, Option<(u32, Type)>>,
@@ -35,6 +37,8 @@ pub(crate) enum Home {
     /// The slot of the variable that it will be written to, if that is free by then.
     Variable(Variable),
     Slot(u32),
+    /// It is made afresh for each use.
+    Constant,
 }
 
 /// When the instruction with this index runs, in the block with this place in the plan. The
@@ -62,7 +66,8 @@ impl Plan {
         let variables =
             draft.variables().map(|ty| ty.map(|ty| (reserve(&mut frame, ty), ty))).collect();
         let values = index_vec![Stay::default(); draft.function().nodes.len()];
-        let mut plan = Self { blocks: draft.blocks(), values, variables, frame };
+        let steps = Vec::with_capacity(values.len());
+        let mut plan = Self { blocks: draft.blocks(), steps, values, variables, frame };
 
         let (mut stretch, mut stretch_end) = (None, 0);
         for place in (0..plan.blocks.len()).rev() {
@@ -107,10 +112,10 @@ impl Plan {
         let function = draft.function();
         let data = &function.blocks[block];
         let mut next = time(place, data.body.end);
-        let writing = time(place, writing_point(function, data));
+        let writing = writing_point(function, data);
         for &(variable, value) in draft.writes(block) {
             if self.variables[variable].is_some() {
-                self.read(&[value], writing);
+                self.read(&[value], time(place, writing));
                 if value.raw() >= data.body.start {
                     self.values[value].home = Home::Variable(variable);
                 }
@@ -135,24 +140,38 @@ impl Plan {
         for value in data.body.values().rev() {
             let (node, stay) = (&function.nodes[value], &mut self.values[value]);
             let now = time(place, value.raw());
-            if let Inst::Const(_) | Inst::Vector(_) = node.inst {
-                continue;
-            }
-            if stay.until > stretch_end {
+            let is_used = stay.until != 0;
+            if stay.until > stretch_end && node.inst.bits().is_none() {
                 stay.home = Home::Slot(reserve(&mut self.frame, node.ty?));
-            } else if has_registers && stay.until == next && stay.home == Home::Open {
+            } else if has_registers & (stay.until == next) & (stay.home == Home::Open) {
                 stay.home = Home::Accumulator;
             }
             match node.inst {
                 Inst::Nop => continue,
-                Inst::Load(.., offset) | Inst::Store(.., offset) if offset > MAX_GUARDED_OFFSET => {
-                    return None;
+                Inst::Const(_) | Inst::Vector(_) => {
+                    stay.home = Home::Constant;
+                    continue;
                 }
-                Inst::Call(call) => self.frame.is_entered |= target.is_guest_call(call.callee),
-                _ if stay.until == 0 && !node.inst.has_effect() => continue,
+                Inst::Load(_, address, ..=MAX_GUARDED_OFFSET) => self.read(&[address], now),
+                Inst::Store(_, operands, ..=MAX_GUARDED_OFFSET) => self.read(&operands, now),
+                Inst::Load(..) | Inst::Store(..) => return None,
+                Inst::Op(op, operands) if is_used || op.traps() => self.read(&operands, now),
+                Inst::GlobalSet(_, input) => self.read(&[input], now),
+                Inst::Call(call) => {
+                    self.frame.is_entered |= target.is_guest_call(call.callee);
+                    self.read(function.list(call.arguments), now);
+                }
+                _ if !is_used => continue,
+                Inst::Select(operands) => self.read(&operands, now),
+                Inst::Result(_) => {
+                    next = now;
+                    continue;
+                }
                 _ => {}
             }
-            self.read(node.inst.operands(&function.lists), now);
+            if value.raw() < writing {
+                self.steps.push(value);
+            }
             next = now;
         }
         Some(())

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use phiber_codegen::Need;
 use phiber_handlers::vm::{FAULT, Registers, TRANSLATE, Vm};
 use phiber_ir::{Bits, Block, FunctionId, PAGE_SIZE, Trap};
-use phiber_isa::STACK_SLACK;
+use phiber_isa::{Family, STACK_SLACK};
 
 use super::frames::{StoppedFrame, frames};
 use super::request::{Cell, Origin, Request};
@@ -13,7 +13,7 @@ use super::{Technique, address, drafts, sampling};
 use crate::{Environment, Executable, Exit, Frame, Machine, Memory, Resume};
 
 /// The size of the stack of frames. Only what is used takes up memory.
-const STACK_BYTES: u32 = 32 << 20;
+const STACK_BYTES: u32 = 48 << 20;
 /// What compiled code may use of the processor's stack before it makes a call.
 const COMPILED_BYTES: u32 = if cfg!(jit) { 32 << 20 } else { 0 };
 /// Room past the end of each stack: for a signal handler, for the largest frame of compiled code,
@@ -68,7 +68,11 @@ impl VmMachine {
             let Registers { fp, sp, .. } = self.vm.registers;
             return Ok([fp + u64::from(request.top), sp]);
         }
-        let native = MARGIN_BYTES + STACK_BYTES + COMPILED_BYTES;
+        let native = match self.technique.family() {
+            Family::Portable => 0,
+            Family::Threaded => MARGIN_BYTES,
+            Family::Native => MARGIN_BYTES + STACK_BYTES + COMPILED_BYTES,
+        };
         let stacks = match &mut self.stacks {
             Some(stacks) => stacks,
             none => none.insert(
@@ -76,9 +80,9 @@ impl VmMachine {
                     .ok_or(Trap::OutOfMemory)?,
             ),
         };
-        let middle = (address(stacks.base()) + u64::from(native)) / 16 * 16;
+        let middle = (address(stacks.base()) + u64::from(native)).next_multiple_of(16);
         self.vm.stack_limit = middle + u64::from(STACK_BYTES - STACK_SLACK);
-        self.vm.native_limit = middle - u64::from(COMPILED_BYTES);
+        self.vm.native_limit = middle.saturating_sub(COMPILED_BYTES.into());
         Ok([middle, middle])
     }
 

@@ -6,7 +6,7 @@
 
 use std::sync::atomic::AtomicUsize;
 
-use phiber_codegen::{Instruction, Item, Label, Lowered, Word};
+use phiber_codegen::{FrameRef, Instruction, Item, Label, Lowered, Word};
 use phiber_handlers::processor;
 use phiber_handlers::stencils::{self, Hole, Stencil};
 use phiber_ir::{FunctionId, Trap};
@@ -32,12 +32,6 @@ pub(super) struct Linker {
     prelude: Option<(u64, Translation)>,
     /// The functions that are drafts, each with the return addresses of its calls from good code.
     drafts: FxHashMap<FunctionId, Vec<u64>>,
-}
-
-/// What a hole refers to, if that has no address yet.
-enum Later {
-    Label(Label),
-    Literal(usize),
 }
 
 impl Linker {
@@ -80,10 +74,11 @@ impl Linker {
             start: self.memory.next()?,
             constants,
             stub,
-            code: Vec::with_capacity(10 * lowered.items.len()),
-            literals: Vec::new(),
-            later: Vec::with_capacity(lowered.targeted.len()),
-            unlinked: Vec::new(),
+            code: Vec::with_capacity(12 * lowered.items.len() + 64),
+            literals: Vec::with_capacity(8 * lowered.requests.len()),
+            jumps: Vec::with_capacity(2 * lowered.targeted.len()),
+            loads: Vec::with_capacity(lowered.requests.len()),
+            unlinked: Vec::with_capacity(lowered.items.len() / 8),
             provisional: Vec::new(),
         };
         if (self.is_replaceable || lowered.is_draft) && function.is_some() {
@@ -93,13 +88,17 @@ impl Linker {
         let mut sites = Sites::with_capacity(lowered.items.len());
         let mut tables = Vec::new();
         for item in &lowered.items {
-            sites.note(item, copier.code.len());
+            let offset = copier.code.len();
+            if let Item::Instruction(instruction) = *item {
+                sites.note_instruction(instruction, offset);
+                copier.instruction(instruction);
+                continue;
+            }
             match *item {
-                Item::Instruction(instruction) => copier.instruction(instruction),
-                Item::Label(label) => labels[label.0 as usize] = copier.code.len() as u32,
+                Item::Label(label) => labels[label.0 as usize] = offset as u32,
                 Item::Loop => copier.align(LOOP_ALIGNMENT, MOST_PADDING),
                 Item::Table(label, entries) => tables.push((label, entries)),
-                Item::Landing(_) => {}
+                _ => sites.note(item, offset),
             }
         }
         for (label, entries) in tables {
@@ -195,7 +194,9 @@ struct Copier<'a> {
     code: Vec<u8>,
     /// The wide constants, which will follow the code.
     literals: Vec<u8>,
-    later: Vec<(Hole, Later)>,
+    /// The holes for labels, and those for offsets in `literals`.
+    jumps: Vec<(Hole, Label)>,
+    loads: Vec<(Hole, usize)>,
     unlinked: Vec<(u32, FunctionId)>,
     /// The return addresses of the calls that go to drafts for now.
     provisional: Vec<(u64, FunctionId)>,
@@ -217,31 +218,40 @@ impl Copier<'_> {
     fn instruction(&mut self, instruction: Instruction) {
         let words = &self.lowered.words[instruction.words.range()];
         let stencil = Stencil::of(instruction.opcode);
-        if let [Word::Callee(callee)] = *words {
-            return self.call(stencil, callee);
-        }
         let start = self.code.len();
         stencil.copy_to(&mut self.code);
         for hole in stencil.holes() {
             let hole = Hole { offset: start + hole.offset, ..hole };
-            let constant = |index: u32| self.lowered.constants[index as usize];
             match hole.word.map(|index| words[index]) {
-                None => self.fill(hole, self.constants),
-                Some(Word::Number(number)) => self.fill(hole, number.into()),
-                Some(Word::Frame(reference)) => {
-                    self.fill(hole, self.lowered.frame.resolve(reference).into())
+                Some(word @ (Word::Number(number) | Word::Frame(FrameRef::Slot(number)))) => {
+                    self.fill(hole, self.lowered.frame.settle(word, number).into())
                 }
-                Some(Word::Label(label) | Word::Table(label)) => {
-                    self.later.push((hole, Later::Label(label)))
+                Some(Word::Label(label)) => self.jumps.push((hole, label)),
+                Some(Word::Callee(callee)) => {
+                    self.code.truncate(start);
+                    self.call(stencil, callee);
                 }
-                Some(Word::Wide(index)) => {
-                    self.literal(hole, (constant(index) as u64).to_le_bytes())
-                }
-                Some(Word::Vector(index)) => self.literal(hole, constant(index).to_le_bytes()),
-                Some(Word::Request(index)) => {
-                    self.literal(hole, address(&self.requests[index as usize]).to_le_bytes());
-                }
-                Some(Word::Callee(_)) => unreachable!("a call has no other word"),
+                word => self.fill_rare(hole, word),
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn fill_rare(&mut self, hole: Hole, word: Option<Word>) {
+        let constant = |index: u32| self.lowered.constants[index as usize];
+        match word {
+            None => self.fill(hole, self.constants),
+            Some(Word::Frame(reference)) => {
+                self.fill(hole, self.lowered.frame.resolve(reference).into())
+            }
+            Some(Word::Table(label)) => self.jumps.push((hole, label)),
+            Some(Word::Wide(index)) => self.literal(hole, (constant(index) as u64).to_le_bytes()),
+            Some(Word::Vector(index)) => self.literal(hole, constant(index).to_le_bytes()),
+            Some(Word::Request(index)) => {
+                self.literal(hole, address(&self.requests[index as usize]).to_le_bytes());
+            }
+            Some(Word::Number(_) | Word::Label(_) | Word::Callee(_)) => {
+                unreachable!("it is common")
             }
         }
     }
@@ -258,10 +268,11 @@ impl Copier<'_> {
 
     fn literal<const N: usize>(&mut self, hole: Hole, bytes: [u8; N]) {
         self.literals.resize(self.literals.len().next_multiple_of(N), 0);
-        self.later.push((hole, Later::Literal(self.literals.len())));
+        self.loads.push((hole, self.literals.len()));
         self.literals.extend(bytes);
     }
 
+    #[inline(never)]
     fn call(&mut self, stencil: Stencil, callee: FunctionId) {
         let hole = stencil.holes().next().expect("a call has a hole for its callee");
         let own = (self.function == Some(callee)).then_some(self.start);
@@ -288,13 +299,11 @@ impl Copier<'_> {
         }
         let literals = self.here();
         self.code.append(&mut self.literals);
-        for (hole, later) in std::mem::take(&mut self.later) {
-            match later {
-                Later::Label(label) => {
-                    self.fill(hole, self.start + u64::from(labels[label.0 as usize]))
-                }
-                Later::Literal(offset) => self.fill(hole, literals + offset as u64),
-            }
+        for (hole, label) in std::mem::take(&mut self.jumps) {
+            self.fill(hole, self.start + u64::from(labels[label.0 as usize]));
+        }
+        for (hole, offset) in std::mem::take(&mut self.loads) {
+            self.fill(hole, literals + offset as u64);
         }
         (self.code, self.requests)
     }

@@ -3,7 +3,7 @@
 //! An instruction's address is that of its first word, so handlers find their operands at the same
 //! offsets whatever the size of an opcode, and `inline` can leave opcodes out.
 
-use phiber_codegen::{Item, Label, Lowered, Word};
+use phiber_codegen::{FrameRef, Item, Label, Lowered, Word};
 use phiber_ir::{FunctionId, Trap};
 
 use super::request::Request;
@@ -67,7 +67,9 @@ pub(super) fn encode(
         for &word in &code.words[words.range()] {
             let constant = |index: u32| code.constants[index as usize];
             match word {
-                Word::Number(number) => stream.extend(number.to_le_bytes()),
+                Word::Number(number) | Word::Frame(FrameRef::Slot(number)) => {
+                    stream.extend(code.frame.settle(word, number).to_le_bytes())
+                }
                 Word::Frame(reference) => {
                     stream.extend(code.frame.resolve(reference).to_le_bytes())
                 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use phiber_codegen::{Frame, Item, Lowered};
+use phiber_codegen::{Frame, Instruction, Item, Lowered};
 use phiber_ir::{FunctionId, Position, Trap};
 
 use super::drafts::Drafts;
@@ -71,26 +71,33 @@ pub(super) struct Sites {
     /// The calls that catch exceptions, each with its handler. Cranelift names a call by its end.
     pub landings: Vec<(u32, u32)>,
     /// The ends of the native calls that went to the stub at first, each with its callee.
+    #[cfg(copying)]
     pub unlinked: Box<[(u32, FunctionId)]>,
 }
 
 impl Sites {
     pub fn with_capacity(items: usize) -> Self {
-        Self { positions: Vec::with_capacity(items / 2), ..Self::default() }
+        Self { positions: Vec::with_capacity(items + 1), ..Self::default() }
     }
 
     /// Notes what an item that is encoded at `offset` tells. A handler is a label's number so far.
     #[inline]
     pub fn note(&mut self, item: &Item, offset: usize) {
         match *item {
-            Item::Instruction(instruction) => {
-                self.positions.extend(instruction.site.map(|position| (offset as u32, position)));
-            }
+            Item::Instruction(instruction) => self.note_instruction(instruction, offset),
             Item::Landing(label) => {
                 self.landings.extend(self.positions.last().map(|&(call, _)| (call, label.0)));
             }
             _ => {}
         }
+    }
+
+    #[inline(always)]
+    pub fn note_instruction(&mut self, instruction: Instruction, offset: usize) {
+        // Without a branch, which would often be guessed wrong.
+        let kept = self.positions.len() + usize::from(instruction.site.is_some());
+        self.positions.push((offset as u32, instruction.site.unwrap_or_default()));
+        self.positions.truncate(kept);
     }
 
     /// Replaces labels by their offsets.

@@ -113,7 +113,7 @@ impl<'m> Builder<'m> {
     }
 
     /// The value that a variable has here.
-    #[inline]
+    #[inline(always)]
     pub fn get(&mut self, variable: Variable) -> Value {
         self.variables.known(variable).unwrap_or_else(|| {
             let placeholder = self.push(Inst::Nop, Some(self.variables.type_of(variable)));

@@ -14,4 +14,5 @@ mod shapes;
 mod smith;
 mod spec;
 mod stress;
+mod tiering;
 mod wat;
