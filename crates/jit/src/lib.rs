@@ -78,17 +78,21 @@ pub struct Compiled {
     pub frame_bytes: u32,
 }
 
-/// Functions with more instructions than this are compiled without optimisation, whose time grows
-/// faster than their size.
-const LARGE: usize = 100_000;
+/// Whether Cranelift's optimiser and usual register allocator could take minutes over a function,
+/// since their time grows faster than its size. It then gets neither, and its code is slow.
+pub fn is_too_large_to_optimise(function: &Function) -> bool {
+    function.nodes.len() > 100_000 || function.blocks.len() > 7_500
+}
 
-static PROCESSORS: LazyLock<Option<[OwnedTargetIsa; 2]>> =
-    LazyLock::new(|| Some([processor("speed")?, processor("none")?]));
+static PROCESSORS: LazyLock<Option<[OwnedTargetIsa; 2]>> = LazyLock::new(|| {
+    Some([processor("speed", "backtracking")?, processor("none", "single_pass")?])
+});
 
-fn processor(optimisation: &str) -> Option<OwnedTargetIsa> {
+fn processor(optimisation: &str, allocator: &str) -> Option<OwnedTargetIsa> {
     let mut flags = settings::builder();
     for (name, value) in [
         ("opt_level", optimisation),
+        ("regalloc_algorithm", allocator),
         ("enable_verifier", "false"),
         ("enable_pinned_reg", "true"),
         ("preserve_frame_pointers", "true"),
@@ -112,7 +116,7 @@ pub fn compile(
     entry: Option<&LoopEntry>,
     linkage: &mut dyn Linkage,
 ) -> Option<Compiled> {
-    let isa = &PROCESSORS.as_ref()?[usize::from(function.nodes.len() > LARGE)];
+    let isa = &PROCESSORS.as_ref()?[usize::from(is_too_large_to_optimise(function))];
     let mut context = Context::new();
     translate::run(&mut context.func, &**isa, target, id, function, entry, linkage);
     context.compile(&**isa, &mut Default::default()).ok()?;

@@ -29,8 +29,6 @@ const CROSSING: u32 = 8;
 const LONG_RUN: u32 = 100_000;
 /// How much longer to wait when compiling takes time from the program itself.
 const ON_ONE_CORE: u32 = 4;
-/// Cranelift would take many seconds over a function with more instructions than this.
-const MOST_INSTRUCTIONS: usize = 100_000;
 
 static HAS_SPARE_CORE: LazyLock<bool> =
     LazyLock::new(|| std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1));
@@ -172,7 +170,7 @@ fn promote(executable: &Executable, job @ (id, block): Job) {
     let has_tail_calls =
         function.blocks.iter().any(|block| matches!(block.terminator, Terminator::TailCall(_)));
     let stage = match block {
-        _ if has_tail_calls || function.nodes.len() > MOST_INSTRUCTIONS => None,
+        _ if has_tail_calls || phiber_jit::is_too_large_to_optimise(&function) => None,
         Block::ENTRY => compile(executable, id, &function).ok().map(|_| Stage::Function),
         header => CompiledLoop::new(executable, id, &function, header)
             .map(|code| Stage::Loop(Arc::new(code))),
