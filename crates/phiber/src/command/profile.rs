@@ -42,6 +42,9 @@ pub struct Profile {
     /// Add the counts to those in this file, which is made if need be, and report the sum
     #[arg(long, value_name = "FILE")]
     data: Option<PathBuf>,
+    /// Also rank the new superinstructions that would save the interpreters the most dispatches
+    #[arg(long)]
+    superinstructions: bool,
 }
 
 impl Profile {
@@ -77,7 +80,14 @@ impl Profile {
         let (run, began) = (&self.run, Instant::now());
         let (mut sandbox, sources) = run.prepare()?;
         let engine = match run.engine {
-            Choice::Engine(engine) if !run.shows_maple(&sources) => engine,
+            Choice::Engine(engine) if self.superinstructions || !run.shows_maple(&sources) => {
+                engine
+            }
+            _ if self.superinstructions => {
+                return Err(Error::usage(
+                    "the `maple` engine runs no VM code, and so has no --superinstructions",
+                ));
+            }
             _ => {
                 sandbox.0.forward_interrupts(false);
                 let guest = &mut run.maple_guest(sandbox, &sources, run.deadline(began))?;
@@ -97,7 +107,7 @@ impl Profile {
         if run.stats {
             output::say(run.statistics(&store, &program, loading, began));
         }
-        Ok((profiler.finish(store.raw_mut()), status))
+        Ok((profiler.finish(store.raw_mut(), self.superinstructions), status))
     }
 }
 

@@ -121,7 +121,8 @@ fn a_load_error_names_its_cause() {
     program("a.wasm", &BINARY[..BINARY.len() - 2]).is_refused("a.wasm: byte 0x");
     program("a.wasm", "").is_refused("a.wasm");
     program("a.wat", "(func\n  i32.ad)").is_refused("a.wat:2:3").says("i32.ad)");
-    program("a.wat", r#"(import "env" "f" (func))"#).is_refused("a.wat: unknown import `env.f`");
+    program("a.wat", r#"(import "env" "f" (func)) (func (export "_start"))"#)
+        .is_refused("a.wat: unknown import `env.f`");
     program("a.wat", r#"(func (export "f"))"#).is_refused("--invoke").says("it exports f");
     program("a.wat", r#"(func (export "_start") (param i32))"#).is_refused("must take nothing");
     let case = program("a.wat", "(module)").flags(&["--link", "a.wat"]);

@@ -72,11 +72,15 @@ impl<G: Guest> Debugger<'_, G> {
         (self.timeline.now.calls.len() - 1 - self.level) as u64
     }
 
-    /// Lists the lines around a place or the current line, or those after the last listing.
+    /// Lists the lines around a place or the current line, those from a place to a line, or those
+    /// after the last listing.
     pub(super) fn list(&mut self, place: &str) -> Done {
         let current = self.timeline.now.calls[self.level].line;
+        let range =
+            place.rsplit_once(',').and_then(|(from, to)| Some((from, to.trim().parse().ok()?)));
+        let (place, before) = range.map_or((place, LISTED_LINES / 2), |(from, _)| (from.trim(), 0));
         let around = |line| match line {
-            Line::Text(file, number) => Ok((file, number.saturating_sub(LISTED_LINES / 2).max(1))),
+            Line::Text(file, number) => Ok((file, number.saturating_sub(before).max(1))),
             _ => Err("there are no source lines here; try `stepi`"),
         };
         let (file, first) = match (place, self.listed) {
@@ -85,7 +89,9 @@ impl<G: Guest> Debugger<'_, G> {
             _ => around(self.line_named(place)?)?,
         };
         self.timeline.lines.source(file).ok_or("the source file cannot be read")?;
-        let end = first.saturating_add(LISTED_LINES);
+        let end = range.map_or(first.saturating_add(LISTED_LINES), |(_, last): (_, u32)| {
+            last.saturating_add(1)
+        });
         let lines = (first..end).map(|number| Line::Text(file, number));
         let lines: Vec<_> = lines.map_while(|line| self.numbered(line, line == current)).collect();
         self.listed = Some((file, end));

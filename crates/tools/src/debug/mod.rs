@@ -48,9 +48,9 @@ const COMMANDS: &[Command] = &[
     ("down",             &[],               "[N]",             "select the callee"),
     ("print",            &["p"],            "[/x] EXPR",       "show a value"),
     ("x",                &[],               "[/NFU] EXPR",     "show memory, as in x/16xb or x/s"),
-    ("list",             &["l"],            "[PLACE]",         "show the source"),
+    ("list",             &["l"],            "[PLACE[,LINE]]",  "show the source"),
     ("info",             &["i"],            "WHAT",            "list breakpoints, locals or registers"),
-    ("help",             &["h"],            "",                "list the commands"),
+    ("help",             &["h"],            "[COMMAND]",       "describe one command, or all"),
     ("quit",             &["q", "exit"],    "",                "leave"),
 ];
 
@@ -199,10 +199,8 @@ impl<'a, G: Guest> Debugger<'a, G> {
             "x" => self.examine(format, rest),
             "list" => self.list(rest),
             "info" => self.info(rest),
-            "help" => COMMANDS.iter().try_for_each(|(name, others, takes, does)| {
-                let names = [&[*name], *others].concat().join(", ");
-                self.say(format!("{:<40}{does}", format!("{names} {takes}")))
-            }),
+            "help" if rest.is_empty() => COMMANDS.iter().try_for_each(|it| self.help(it)),
+            "help" => self.help(find_command(rest)?),
             _ => return Ok(false),
         }
         .map(|()| true)
@@ -210,6 +208,11 @@ impl<'a, G: Guest> Debugger<'a, G> {
 
     fn say(&mut self, text: impl Display) -> Done {
         writeln!(self.out, "{text}").map_err(|error| Failure::Fatal(Fatal::Output(error)))
+    }
+
+    fn help(&mut self, (name, others, takes, does): &Command) -> Done {
+        let names = [&[*name], *others].concat().join(", ");
+        self.say(format!("{:<40}{does}", format!("{names} {takes}")))
     }
 
     fn info(&mut self, what: &str) -> Done {

@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, HashMap};
 use phiber_ir::Location;
 
 use super::stacks::{ROOT, Stacks};
-use super::{FunctionCounts, Machine, Profile, VERSION};
+use super::{FunctionCounts, Fusions, Machine, Profile, VERSION};
 use crate::guest::Place;
 use crate::text::tame;
 
@@ -44,6 +44,16 @@ struct Site {
     /// How often it ran after each history. The first entry is the one seen last.
     latest: (History, u64),
     others: Vec<(History, u64)>,
+}
+
+impl Site {
+    fn arrivals(&self) -> impl Iterator<Item = (History, u64)> {
+        [self.latest].into_iter().chain(self.others.iter().copied())
+    }
+
+    fn runs(&self) -> u64 {
+        self.arrivals().map(|(_, count)| count).sum()
+    }
 }
 
 /// A chain of calls. A function that calls itself stays in the same one.
@@ -87,6 +97,11 @@ impl Default for Collector {
 impl Collector {
     pub fn sites(&self) -> usize {
         self.sites.len()
+    }
+
+    /// How often a site has run, which need not have been added.
+    pub fn runs(&self, site: u32) -> u64 {
+        self.sites.get(site as usize).map_or(0, Site::runs)
     }
 
     /// Gives the number of the segment's site.
@@ -184,14 +199,13 @@ impl Collector {
         let mut lines = BTreeMap::new();
         let mut triples: HashMap<[u16; 3], u64> = HashMap::new();
         for site in &self.sites {
-            let arrivals = || [site.latest].into_iter().chain(site.others.iter().copied());
-            let runs: u64 = arrivals().map(|(_, count)| count).sum();
+            let runs = site.runs();
             if runs == 0 {
                 continue;
             }
             functions.entry(site.function).or_default().instructions +=
                 runs * u64::from(site.length);
-            for (mut history, count) in arrivals().filter(|&(_, count)| count > 0) {
+            for (mut history, count) in site.arrivals().filter(|&(_, count)| count > 0) {
                 for &(kind, _) in site.instructions.iter().take(2) {
                     *triples.entry([history[0], history[1], kind]).or_default() += count;
                     history = [history[1], kind];
@@ -228,8 +242,17 @@ impl Collector {
             let name = names.get(&context.function).map_or("(further calls)", String::as_str);
             nodes.push(stacks.count(nodes[context.parent as usize], name, context.instructions));
         }
-        let sequences = self.sequences(triples);
-        Profile { version: VERSION, machine, runs: 1, functions: by_name, lines, sequences, stacks }
+        let (sequences, fusions) = (self.sequences(triples), Fusions::default());
+        Profile {
+            version: VERSION,
+            machine,
+            runs: 1,
+            functions: by_name,
+            lines,
+            sequences,
+            stacks,
+            fusions,
+        }
     }
 
     /// Each instruction that ran ends one triple, and so one pair and one single.

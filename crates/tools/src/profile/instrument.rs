@@ -14,6 +14,7 @@ use phiber_ir::{
 use phiber_runtime::{Probe, Program, Store};
 
 use super::collect::{Collector, Segment};
+use super::fusion::{Fusions, Search};
 use super::{Machine, Profile};
 use crate::guest::Place;
 use crate::text::function_name;
@@ -36,15 +37,27 @@ impl Profiler {
         (Self { original: original.clone(), code }, probed)
     }
 
-    /// What the program has done in `store`.
-    pub fn finish<T>(self, store: &mut Store<T>) -> Profile {
+    /// What the program has done in `store`. Looking for superinstructions translates it again.
+    pub fn finish<T>(self, store: &mut Store<T>, superinstructions: bool) -> Profile {
         let probe: Box<dyn Any> = store.replace_probe(None).expect("it was attached to this store");
         let counter: Box<Counter> = probe.downcast().expect("the probe has not been replaced");
         let name = |function| function_name(&self.original, FunctionId::from_raw(function));
         let locate = |Place { function, position }| {
             self.code.locate(FunctionId::from_raw(function), Position(position))
         };
-        counter.collector.finish(Machine::Ssa, name, locate)
+        let fusions =
+            if superinstructions { self.fusions(&counter.collector) } else { Fusions::default() };
+        Profile { fusions, ..counter.collector.finish(Machine::Ssa, name, locate) }
+    }
+
+    fn fusions(&self, collector: &Collector) -> Fusions {
+        let module = self.original.module();
+        let mut search = Search::new(module);
+        for (&function, sites) in &self.code.sites().of_blocks {
+            let runs: Vec<_> = sites.iter().map(|&site| collector.runs(site)).collect();
+            search.function(function, self.original.code().body(module, function), &runs);
+        }
+        search.found
     }
 }
 
@@ -69,8 +82,9 @@ struct Probed {
 
 #[derive(Default)]
 struct Sites {
-    /// An engine may ask for a body more than once, and must get the same sites each time.
-    first: HashMap<FunctionId, u32>,
+    /// The first site of each block. An engine may ask for a body more than once, and must get the
+    /// same sites each time.
+    of_blocks: HashMap<FunctionId, Vec<u32>>,
     count: u32,
     /// Those that the collector has not taken yet.
     new: Vec<Segment>,
@@ -86,11 +100,11 @@ impl Code for Probed {
     fn body(&self, module: &Module, function: FunctionId) -> Function {
         let body = self.original.body(module, function);
         let mut sites = self.sites();
-        let known = sites.first.get(&function).copied();
+        let known = sites.of_blocks.get(&function).map(|blocks| blocks[0]);
         let first = known.unwrap_or(sites.count);
-        let (body, segments) = add_probes(body, function, first);
+        let (body, segments, of_blocks) = add_probes(body, function, first);
         if known.is_none() {
-            sites.first.insert(function, first);
+            sites.of_blocks.insert(function, of_blocks);
             sites.count += segments.len() as u32;
             sites.new.extend(segments);
         }
@@ -118,11 +132,12 @@ struct Copier {
     first_site: u32,
 }
 
+/// Also gives the segments, and the first site of each block.
 fn add_probes(
     mut body: Function,
     function: FunctionId,
     first_site: u32,
-) -> (Function, Vec<Segment>) {
+) -> (Function, Vec<Segment>, Vec<u32>) {
     let mut copier = Copier {
         nodes: IndexVec::with_capacity(body.nodes.len()),
         renamed: index_vec![Value::new(0); body.nodes.len()],
@@ -132,7 +147,9 @@ fn add_probes(
         function: function.raw(),
         first_site,
     };
+    let mut of_blocks = Vec::with_capacity(body.blocks.len());
     for block in body.blocks.indices() {
+        of_blocks.push(first_site + copier.segments.len() as u32);
         body.blocks[block] = copier.block(&body, block);
     }
     let Copier { mut nodes, renamed, probes, context, segments, .. } = copier;
@@ -146,7 +163,7 @@ fn add_probes(
             call.arguments = Run::append(&mut body.lists, [argument]);
         }
     }
-    (Function { nodes, ..body }, segments)
+    (Function { nodes, ..body }, segments, of_blocks)
 }
 
 impl Copier {

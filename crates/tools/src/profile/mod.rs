@@ -3,6 +3,7 @@
 //! A [`Profile`] is keyed by names, so that those of several runs add up and can be stored.
 
 mod collect;
+mod fusion;
 mod html;
 mod instrument;
 mod report;
@@ -12,6 +13,7 @@ use std::collections::BTreeMap;
 use std::time::Instant;
 
 use collect::{Collector, Segment};
+use fusion::Fusions;
 pub use instrument::Profiler;
 use serde::{Deserialize, Serialize};
 use stacks::Stacks;
@@ -34,6 +36,9 @@ pub struct Profile {
     /// Sequences of one, two and three instructions, with spaces between their names.
     sequences: [BTreeMap<String, u64>; 3],
     stacks: Stacks,
+    /// Of the runs in which they were looked for.
+    #[serde(default)]
+    fusions: Fusions,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -90,6 +95,7 @@ impl Profile {
                 .for_each(|(key, count)| increase(own.entry(key).or_default(), count));
         }
         self.stacks.add(&other.stacks);
+        self.fusions.add(other.fusions);
         Ok(())
     }
 

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap};
 use std::fmt::Write;
 
-use super::{Profile, increase};
+use super::{Fusions, Profile, increase};
 use crate::text::{percent, tame, thousands};
 
 /// Rows that are ready to show. The last column is the name, and the others are figures.
@@ -57,8 +57,22 @@ impl Profile {
             table("Instructions", "instruction", singles, ", "),
             table("Pairs", "instructions", pairs, ", "),
             table("Triples", "instructions", triples, ", "),
+            self.fusion_table(top),
         ];
         tables.into_iter().filter(|table| !table.rows.is_empty()).collect()
+    }
+
+    fn fusion_table(&self, top: usize) -> Table {
+        let Fusions { dispatches, saved } = &self.fusions;
+        let row = |(tree, count): (&str, u64)| {
+            (count, vec![thousands(count), percent(count, *dispatches), tame(tree).into()])
+        };
+        Table {
+            title: "Superinstructions",
+            headings: vec!["dispatches saved", "share", "row"],
+            rows: ranked(saved.iter().map(|(tree, &count)| (tree, count)), top).map(row).collect(),
+            more: saved.len().saturating_sub(top),
+        }
     }
 
     fn function_table(&self, top: usize) -> Table {

@@ -137,7 +137,8 @@ fn wasi_results_are_replayed() {
 #[test]
 fn conditions_counts_and_frames() {
     let commands = "break square if n == 2\nrun\nup\nprint i\nup\ndown\nreverse-finish\nback 2\nnext 3\n\
-                    up\nwatch i\nrc\ninfo breakpoints\ndelete 7\nbrake\nbreak sqare\nbreak 99\nwatch 5\nstep x\nquit\nrun\n";
+                    up\nwatch i\nrc\ninfo breakpoints\ndelete 7\nbrake\nbreak sqare\nbreak 99\nwatch 5\nstep x\n\
+                    list 3,5\nlist main, 7\nhelp rc\nquit\nrun\n";
     insta::assert_snapshot!(
         "commands",
         debug(C.case(), &["a.c"], commands).status(0).stdout("").stderr

@@ -81,6 +81,35 @@ fn runs_add_up() {
 }
 
 #[test]
+fn superinstructions_are_ranked_by_the_dispatches_they_save() {
+    let text = "(module (memory 1) (func (export \"_start\") (local $i i32) (local $x i64)
+        (local.set $x (i64.load (i32.const 8)))
+        (loop $again
+            (local.set $x (i64.popcnt (i64.rotr (local.get $x) (i64.const 3))))
+            (i64.store16 (local.get $i) (local.get $x))
+            (i32.store (local.get $i) (i32.load (local.get $i)))
+            (local.set $i (i32.add (local.get $i) (i32.const 1)))
+            (br_if $again (i32.lt_u (local.get $i) (i32.const 100))))))";
+    let case = program("a.wat", text);
+    let rank = |flags: &[&str]| {
+        case.phiber(&[&["profile", "--superinstructions", "--data", "counts"], flags].concat())
+    };
+    rank(&["a.wat"]).status(0);
+    let report = rank(&["a.wat"]).status(0).stderr;
+    let rows = report.split_once("\nSuperinstructions\n").unwrap().1.lines().skip(1);
+    let rows: Vec<_> = rows
+        .map(|it| (it.split_whitespace().next().unwrap(), it.split_once("%  ").unwrap().1))
+        .collect();
+    // The copy and the end of the loop are fused already, and the next turn needs the stored value.
+    let expected = [
+        ("200", "Op(I64Popcnt), Op(I64Rotr), Any, Imm"),
+        ("200", "Store(S::I32Low16), Any, Keep, Op(I64Popcnt), Any"),
+    ];
+    assert_eq!(rows, expected, "{report}");
+    rank(&["--engine", "maple", "a.wat"]).status(2).says("no --superinstructions");
+}
+
+#[test]
 fn names_stay_text() {
     let case = program("a.wasm", ODDLY_NAMED);
     let text = case
