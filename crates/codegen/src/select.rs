@@ -324,10 +324,7 @@ impl Selector<'_> {
         {
             *clue = match self.function.nodes[operand].inst {
                 Inst::Const(_) => Some(Clue::CONSTANT),
-                Inst::Op(op, _) if operand.raw() >= self.body.start => Some(Clue::of(Node::Op(op))),
-                Inst::Load(load, ..) if operand.raw() >= self.body.start => {
-                    Some(Clue::of(Node::Load(load)))
-                }
+                _ if operand.raw() >= self.body.start => self.root_node(operand).map(Clue::of),
                 _ => None,
             };
         }

@@ -38,6 +38,8 @@ pub fn generate(compiler: &Compiler) {
             );
             renamers[*index].write(&mut text, template, places, &names);
             let _ = writeln!(text, ".L{dispatch:?}Body{opcode}:");
+            let taken = if is_branch(template) { "9b" } else { &format!(".L{dispatch:?}{opcode}") };
+            let _ = writeln!(text, ".set .L{dispatch:?}Taken{opcode}, {taken}");
             if falls_through(template) {
                 text += &processor
                     .dispatch(dispatch, source::length(&template.words) + dispatch.word());
@@ -46,7 +48,7 @@ pub fn generate(compiler: &Compiler) {
         }
     }
     let mut skips = String::new();
-    for bytes in (0..=LONGEST + 4).step_by(4) {
+    for bytes in (0..=LONGEST + Dispatch::Direct.word() + 4).step_by(4) {
         let skip = if bytes == 0 { String::new() } else { processor.skip(bytes) };
         let _ = writeln!(text, ".LSkip{bytes}:\n{skip}");
         let _ = writeln!(skips, ".long .LSkip{bytes} - phiber_threaded_code");
@@ -59,7 +61,8 @@ pub fn generate(compiler: &Compiler) {
         let _ = writeln!(
             text,
             ".long .LDirect{n} - phiber_threaded_code, .LIndirect{n} - phiber_threaded_code
-            .short .LDirectBody{n} - .LDirect{n}, .LDirectEnd{n} - .LDirect{n}\n.long {}",
+            .short .LDirectBody{n} - .LDirect{n}, .LDirectEnd{n} - .LDirect{n}
+            .short .LDirectTaken{n} - .LDirect{n}, {}",
             classes[*index] as u8
         );
     }
@@ -80,11 +83,25 @@ pub fn symbol(name: &str) -> String {
 /// Gives every exit a dispatch of its own, which the processor then predicts on its own.
 fn with_dispatch(template: &Template, processor: &dyn Processor, dispatch: Dispatch) -> Vec<Line> {
     let spelled = template.lines.iter().map(|line| match line {
+        Line::Jump(to) if to == GOTO && is_branch(template) => Line::Away(format!(
+            "9: {}{}",
+            processor.dispatch(dispatch, 0),
+            processor.room_for_jump()
+        )),
         Line::Jump(to) if to == GOTO => Line::Away(processor.dispatch(dispatch, 0)),
         Line::Jump(to) if to == RESUME => Line::Away(processor.dispatch(dispatch, dispatch.word())),
         _ => line.clone(),
     });
     spelled.collect()
+}
+
+fn dispatches(template: &Template) -> usize {
+    template.lines.iter().filter(|line| matches!(line, Line::Jump(to) if to == GOTO)).count()
+}
+
+/// Whether its one way to another instruction than the next is to the label that ends its words.
+fn is_branch(template: &Template) -> bool {
+    template.shape.fields.last() == Some(&Field::Label) && dispatches(template) == 1
 }
 
 fn falls_through(template: &Template) -> bool {
@@ -105,9 +122,12 @@ fn class(template: &Template, processor: &dyn Processor) -> Class {
         template.lines.iter().any(|line| matches!(line, Line::Other(text) if text.contains(wanted)))
     };
     assert!(source::length(&template.words) <= LONGEST);
+    // A call seems to run on after a trap, but it is returned to by way of the next opcode.
+    let is_call =
+        dispatches(template) > 0 && processor.spell(Marker::Leave).is_some_and(|s| has(&s));
     if has(CONSTANT) {
         Class::Protected
-    } else if !falls_through(template) || processor.spell(Marker::Leave).is_some_and(|s| has(&s)) {
+    } else if !falls_through(template) || is_call {
         Class::Final
     } else if template.shape.fields.contains(&Field::Label) {
         Class::Relative

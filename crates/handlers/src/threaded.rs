@@ -35,6 +35,8 @@ struct Entry {
     /// The length of the direct handler without its closing dispatch, and with it.
     body: u16,
     whole: u16,
+    /// Where in it a branch that is taken dispatches, or 0.
+    taken: u16,
     class: Class,
 }
 
@@ -44,13 +46,15 @@ unsafe extern "C" {
     safe static phiber_threaded_code: u8;
     safe static phiber_threaded_entries: [Entry; OPCODES];
     /// Where the code that skips each multiple of four bytes starts, and where the last ends.
-    safe static phiber_threaded_skips: [u32; 18];
+    safe static phiber_threaded_skips: [u32; 20];
 }
 
+#[inline]
 fn address(distance: u32) -> usize {
     (&raw const phiber_threaded_code).expose_provenance() + distance as usize
 }
 
+#[inline]
 fn code(distance: u32, length: usize) -> &'static [u8] {
     let start = std::ptr::with_exposed_provenance(address(distance));
     // SAFETY: the assembler measured these bytes of the program's own, readable, code.
@@ -81,17 +85,27 @@ impl Handler {
     }
 
     /// Its code up to where it would step to the next instruction.
+    #[inline]
     pub fn body(self) -> &'static [u8] {
         code(self.0.direct, self.0.body.into())
     }
 
+    /// For a branch, where in its code it dispatches once it has moved the instruction pointer to
+    /// its label. A copy has room there for [a jump](crate::processor::write_jump).
+    #[inline]
+    pub fn taken(self) -> Option<usize> {
+        Some(self.0.taken.into()).filter(|&offset| offset != 0)
+    }
+
     /// All its code.
+    #[inline]
     pub fn whole(self) -> &'static [u8] {
         code(self.0.direct, self.0.whole.into())
     }
 }
 
 /// The code that moves the instruction pointer over `bytes` of words.
+#[inline]
 pub fn skip(bytes: usize) -> &'static [u8] {
     let [start, end] = [0, 1].map(|next| phiber_threaded_skips[bytes / 4 + next]);
     code(start, (end - start) as usize)

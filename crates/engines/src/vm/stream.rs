@@ -15,7 +15,10 @@ pub(super) trait Opcodes {
     /// Starts an instruction at the end of `stream`, with an opcode if it needs one.
     fn start(&mut self, stream: &mut Vec<u8>, opcode: u32) -> Result<(), Trap>;
 
-    /// Notes that the next instruction must have an opcode, if there is one.
+    /// Notes that the next instruction can be jumped to, and so must have an opcode.
+    fn label(&mut self) {}
+
+    /// Notes that no instruction follows directly.
     fn separate(&mut self, _stream: &mut Vec<u8>) -> Result<(), Trap> {
         Ok(())
     }
@@ -51,7 +54,7 @@ pub(super) fn encode(
                 instruction.words
             }
             Item::Label(label) if code.targeted[label.0 as usize] => {
-                opcodes.separate(&mut stream)?;
+                opcodes.label();
                 labels[label.0 as usize] = (stream.len() + technique.word()) as u32;
                 continue;
             }

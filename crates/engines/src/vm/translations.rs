@@ -261,7 +261,7 @@ impl Translations {
                 self.technique,
                 function,
                 code,
-                &mut shared.macros.joiner(&mut made),
+                &mut shared.macros.joiner(code, &mut made),
             )?,
             mut technique => stream::encode(self.technique, function, code, &mut technique)?,
         };

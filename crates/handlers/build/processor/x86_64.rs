@@ -168,6 +168,10 @@ impl Processor for X86_64 {
         }
     }
 
+    fn room_for_jump(&self) -> &'static str {
+        "int3\nint3\n"
+    }
+
     fn context_switch(&self) -> String {
         let (mut load, mut save) = (String::new(), String::new());
         for (class, number) in value_registers() {

@@ -65,6 +65,11 @@ fn insert(code: &mut [u8], bits: u64, shift: u32, width: u32) {
     *instruction = filled.to_le_bytes();
 }
 
+/// Overwrites the start of `code` with a jump to `distance` bytes from there.
+pub fn write_jump(code: &mut [u8], distance: i32) {
+    code[..4].copy_from_slice(&(0x1400_0000 | (distance >> 2) & 0x03ff_ffff).to_le_bytes());
+}
+
 /// Appends `length` bytes of instructions that do nothing.
 pub fn pad(code: &mut Vec<u8>, length: usize) {
     code.extend(0xd503_201f_u32.to_le_bytes().iter().cycle().take(length));

@@ -57,6 +57,12 @@ impl Relocation {
     }
 }
 
+/// Overwrites the start of `code` with a jump to `distance` bytes from there.
+pub fn write_jump(code: &mut [u8], distance: i32) {
+    code[0] = 0xe9;
+    code[1..5].copy_from_slice(&(distance - 5).to_le_bytes());
+}
+
 /// Appends `length` bytes of instructions that do nothing.
 pub fn pad(code: &mut Vec<u8>, mut length: usize) {
     const NOPS: [&[u8]; 8] = [
