@@ -156,10 +156,11 @@ impl Pinned<'_> {
         integer_register < self.processor.pinnable_registers()
     }
 
-    /// Pinning fewer registers compiles faster, and integer code has no use for these.
+    /// Pinning fewer registers compiles faster, and integer code seldom has a use for these.
     fn pins_floats(&self) -> bool {
         let shape = self.template.shape;
-        matches!(shape.action, Action::Control(_))
+        let Action::Tree(nodes) = &shape.action else { return true };
+        nodes.iter().any(|node| matches!(*node, Node::Op(op) if self.processor.borrows_floats(op)))
             || shape.operands.iter().any(|operand| Class::of(operand.ty) == Class::Float)
     }
 

@@ -3,6 +3,7 @@
 use phiber_isa::{Class, Family};
 
 use super::*;
+use crate::rename::words_of;
 
 pub struct AArch64;
 
@@ -45,6 +46,10 @@ impl Processor for AArch64 {
 
     fn target_register(&self) -> &'static str {
         "x16"
+    }
+
+    fn borrows_floats(&self, op: Op) -> bool {
+        matches!(op, Op::I32Popcnt | Op::I64Popcnt)
     }
 
     fn classify(&self, instruction: String) -> Option<Line> {
@@ -97,13 +102,20 @@ impl Processor for AArch64 {
     }
 
     fn stack_growth(&self, instruction: &str) -> Option<usize> {
+        // The handler's own uses of the stack may come this early too, and must stay.
+        let words: Vec<_> = words_of(instruction).filter(|word| !word.is_empty()).collect();
+        let is_prologue = match words[..] {
+            ["sub", "sp", "sp", _] | ["add" | "mov", "x29", "sp", ..] => true,
+            ["str" | "stp", first, ..] => callee_saved().any(|name| name == first),
+            _ => false,
+        };
         // Only the fact matters: the compiler addresses its frame upwards from the stack pointer.
-        crate::rename::words_of(instruction).any(|word| word == "sp").then_some(0)
+        is_prologue.then_some(0)
     }
 
     fn move_stack(&self, instruction: &str, _: usize) -> Result<String, String> {
         let moved = instruction.replace("[sp", "[x24").replace(", sp", ", x24");
-        let still_needs = crate::rename::words_of(&moved).any(|word| word == "sp" || word == "x29");
+        let still_needs = words_of(&moved).any(|word| word == "sp" || word == "x29");
         if still_needs { Err(format!("it needs a stack: `{moved}`")) } else { Ok(moved) }
     }
 
@@ -223,11 +235,15 @@ impl Processor for AArch64 {
     }
 }
 
-/// Instructions that push the registers which a callee must keep, 160 bytes, and that pop them.
+/// The registers that a callee must keep, with the link register.
+fn callee_saved() -> impl Iterator<Item = String> {
+    (19..=30).map(|n| format!("x{n}")).chain((8..=15).map(|n| format!("d{n}")))
+}
+
+/// Instructions that push those, 160 bytes, and that pop them.
 fn keep_callee_saved() -> [String; 2] {
-    let integers = (19..31).step_by(2).map(|n| format!("x{n}, x{}", n + 1));
-    let pairs = integers.chain((8..16).step_by(2).map(|n| format!("d{n}, d{}", n + 1)));
-    let pairs: Vec<_> = pairs.collect();
+    let registers: Vec<_> = callee_saved().collect();
+    let pairs: Vec<_> = registers.chunks(2).map(|pair| pair.join(", ")).collect();
     let push = pairs.iter().map(|pair| format!("stp {pair}, [sp, #-16]!\n")).collect();
     [push, pairs.iter().rev().map(|pair| format!("ldp {pair}, [sp], #16\n")).collect()]
 }

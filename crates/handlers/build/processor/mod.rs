@@ -8,6 +8,7 @@ use std::mem::offset_of;
 
 pub use aarch64::AArch64;
 use phiber_isa::{Class, Family};
+use phiber_ops::Op;
 pub use x86_64::X86_64;
 
 use crate::listing::Line;
@@ -118,6 +119,10 @@ pub trait Processor: Sync {
     fn reserved_register(&self) -> Option<&'static str>;
     /// A free register, for the targets of computed jumps.
     fn target_register(&self) -> &'static str;
+    /// Whether an operation on integers goes through a floating-point register.
+    fn borrows_floats(&self, _: Op) -> bool {
+        false
+    }
 
     /// What kind of line an instruction is. Those that only guard unreachable code are dropped.
     fn classify(&self, instruction: String) -> Option<Line>;

@@ -1,5 +1,8 @@
 //! AArch64.
 
+use std::sync::Once;
+use std::sync::atomic::{Ordering, fence};
+
 use super::Relocation;
 
 macro_rules! assembly {
@@ -70,13 +73,27 @@ pub fn pad(code: &mut Vec<u8>, length: usize) {
     code.extend(0xd503_201f_u32.to_le_bytes().iter().cycle().take(length));
 }
 
-/// Makes code that was just written visible to instruction fetch.
+/// Makes code that was just written, through any mapping, visible to instruction fetch at `code`
+/// in every thread.
 pub fn flush(code: *const u8, length: usize) {
     unsafe extern "C" {
         /// Only maintains caches, and so accepts any mapped range.
         safe fn __clear_cache(start: *const u8, end: *const u8);
     }
+    // The writes went to other addresses than those that are cleaned.
+    fence(Ordering::SeqCst);
     __clear_cache(code, code.wrapping_add(length));
+
+    // That reaches the caches of other cores, but not what they have already fetched from them.
+    static REGISTERED: Once = Once::new();
+    REGISTERED.call_once(|| membarrier(libc::MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED_SYNC_CORE));
+    membarrier(libc::MEMBARRIER_CMD_PRIVATE_EXPEDITED_SYNC_CORE);
+}
+
+/// Linux has had these commands since 4.16. If it refuses them, there is no other to try.
+fn membarrier(command: libc::c_int) {
+    // SAFETY: the call takes only numbers, and changes no memory.
+    unsafe { libc::syscall(libc::SYS_membarrier, command, 0, 0) };
 }
 
 /// Turns a fault into a call of `routine` from the faulting instruction.
