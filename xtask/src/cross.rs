@@ -1,11 +1,12 @@
 //! Builds Phiber for other processors, and runs its suites there under qemu-user.
 //!
-//! The compiler and its libraries are Debian's, unpacked into the cache so that they do not
-//! displace the installed Rust.
+//! The compiler, its libraries and qemu are Debian's, unpacked into the cache so that they do not
+//! displace what is installed.
 
 use std::fs;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
 
@@ -16,7 +17,8 @@ use crate::tool::{self, output};
 #[derive(clap::Args)]
 #[command(after_help = NEEDS)]
 pub struct Options {
-    /// aarch64, i686 [default: both]
+    /// [default: both]
+    #[arg(value_parser = PROCESSORS.map(|processor| processor.name))]
     processors: Vec<String>,
     /// Leave out Cranelift, which takes long to build
     #[arg(long)]
@@ -24,15 +26,15 @@ pub struct Options {
     /// Use this binary for this machine's side instead of building one
     #[arg(long, value_name = "PATH")]
     phiber: Option<PathBuf>,
-    /// Arguments for the test binaries, such as the names of tests
+    /// Run the tests with these names, slow ones too, instead of the usual choice
     #[arg(last = true)]
     tests: Vec<String>,
 }
 
 const NEEDS: &str = "\
-It needs Debian, set up like this:
+It needs Debian 12 on x86-64, set up like this:
   dpkg --add-architecture arm64 && dpkg --add-architecture i386 && apt-get update
-  apt-get install qemu-user gcc-aarch64-linux-gnu gcc-i686-linux-gnu libllvm22";
+  apt-get install gcc-aarch64-linux-gnu gcc-i686-linux-gnu libllvm22";
 
 const RUST: &str = "1.96";
 
@@ -40,147 +42,195 @@ struct Processor {
     name: &'static str,
     debian: &'static str,
     qemu: &'static str,
-    engines: &'static [&'static str],
+    has_machine_code: bool,
 }
 
 const PROCESSORS: [Processor; 2] = [
-    Processor {
-        name: "aarch64",
-        debian: "arm64",
-        qemu: "qemu-aarch64",
-        engines: &[
-            "reference",
-            "switch",
-            "call",
-            "indirect",
-            "direct",
-            "inline",
-            "patch",
-            "jit",
-            "auto",
-        ],
-    },
-    Processor {
-        name: "i686",
-        debian: "i386",
-        qemu: "qemu-i386",
-        engines: &["reference", "switch", "call", "auto"],
-    },
+    Processor { name: "aarch64", debian: "arm64", qemu: "qemu-aarch64", has_machine_code: true },
+    Processor { name: "i686", debian: "i386", qemu: "qemu-i386", has_machine_code: false },
+];
+
+/// These start their own binary again, which only a kernel that knows of qemu could run.
+const NEVER: &[&str] = &["alone::", "little_address_space", "many_live_instances", "tiering::"];
+/// These take minutes under emulation, and are about what is the same on every processor.
+const SLOW: &[&str] = &[];
+/// What is run again with code that is replaced at the first chance, and at random.
+const TIERED: &[&str] = &["spec::exceptions", "spec::tail_calls", "scripts::", "stress::"];
+
+const BUILD: &[&str] = &[
+    "--package=phiber",
+    "--package=phiber-engines",
+    "--package=phiber-runtime",
+    "--package=phiber-wast",
+    "--no-default-features",
+    "--features=phiber/command,phiber/languages,phiber/copying",
+    r#"--config=profile.dev.package."*".debug-assertions=false"#,
+    // With these checks in every arm of `switch`, LLVM takes minutes over it for AArch64.
+    "--config=profile.dev.package.phiber-handlers.debug-assertions=false",
+    "--config=profile.dev.package.phiber-handlers.overflow-checks=false",
 ];
 
 pub fn run(cache: &Cache, options: Options) -> Result<()> {
-    for name in &options.processors {
-        ensure!(PROCESSORS.iter().any(|it| it.name == name), "`{name}` is not aarch64 or i686");
-    }
     let native = Phiber::new(options.phiber.clone());
     let folder = cache.scratch()?;
     let image = folder.path().join("queens.mmi");
-    output(
-        Command::new(native.path()?)
-            .arg("cc")
-            .arg(repository("examples/queens.c"))
-            .arg("-o")
-            .arg(&image),
-    )?;
-    let module = folder.path().join("nbody.wasm");
-    let nbody =
-        crate::c::PROGRAMS.iter().find(|program| program.name == "nbody").context("no nbody")?;
-    fs::copy(nbody.wasm(cache)?, &module)?;
+    let mut compile = Command::new(native.path()?);
+    output(compile.arg("cc").arg(repository("examples/queens.c")).arg("-o").arg(&image))?;
+    let programs = [(image, "6"), (crate::c::NBODY.wasm(cache)?, "20")];
 
-    let wanted = |it: &&Processor| {
+    let (rustc, emulators) = (compiler(cache)?, emulators(cache)?);
+    let is_wanted = |it: &&Processor| {
         options.processors.is_empty() || options.processors.iter().any(|name| name == it.name)
     };
-    for processor in PROCESSORS.iter().filter(wanted) {
-        let phiber = processor.build_and_test(cache, &options)?;
-        for (program, argument) in [(&image, "6"), (&module, "20")] {
+    for processor in PROCESSORS.iter().filter(is_wanted) {
+        let has_jit = processor.has_machine_code && !options.no_jit;
+        let qemu = emulators.join(processor.qemu);
+        let target = Target { processor, rustc: &rustc, qemu, has_jit };
+        target.suites(&options.tests)?;
+        for (program, argument) in &programs {
             let expected =
-                output(Command::new(native.path()?).arg("run").arg(program).arg(argument))?;
-            for engine in
-                processor.engines.iter().filter(|&&engine| engine != "jit" || !options.no_jit)
-            {
-                let mut command = Command::new(processor.qemu);
-                command
-                    .args(["-L", &processor.libraries()])
-                    .arg(&phiber)
-                    .args(["run", "--engine", engine]);
-                let actual = output(command.arg(program).arg(argument))?;
-                ensure!(
-                    actual.stdout == expected.stdout,
-                    "{command:?} gives another output than here"
-                );
+                output(Command::new(native.path()?).arg("run").arg(program).arg(argument))?.stdout;
+            for engine in target.engines() {
+                let mut command = target.phiber();
+                command.args(["run", "--engine", engine]).arg(program).arg(argument);
+                let actual = output(&mut command)?.stdout;
+                ensure!(actual == expected, "{command:?} gives another output than here");
             }
         }
+        let (name, engines) = (processor.name, target.engines().join(", "));
         println!(
-            "{}: the suites pass, and both programs give this machine's output",
-            processor.name
+            "{name}: the suites pass, and both programs give this machine's output on {engines}"
         );
     }
     Ok(())
 }
 
-impl Processor {
-    fn libraries(&self) -> String {
-        format!("/usr/{}-linux-gnu", self.name)
+/// A processor, with the means to build and run for it.
+struct Target<'a> {
+    processor: &'a Processor,
+    rustc: &'a Path,
+    qemu: PathBuf,
+    has_jit: bool,
+}
+
+impl Target<'_> {
+    fn triple(&self) -> String {
+        format!("{}-unknown-linux-gnu", self.processor.name)
     }
 
-    /// Unpacks a compiler that can build for this processor, and gives its root.
-    fn toolchain(&self, cache: &Cache) -> Result<PathBuf> {
-        cache.ensure(&format!("rust-{}", self.name), RUST, |root| {
-            let downloads = cache.scratch()?;
-            let libraries = ["libstd-rust-web-dev".into(), format!("libstd-rust-web-{RUST}")];
-            let foreign = libraries.clone().map(|name| format!("{name}:{}", self.debian));
-            let mut download = Command::new("apt-get");
-            download.args(["download", "rustc-web"]).args(libraries).args(foreign);
-            output(download.current_dir(&downloads)).context(NEEDS)?;
-            for package in fs::read_dir(&downloads)? {
-                output(Command::new("dpkg").arg("-x").arg(package?.path()).arg(root))?;
-            }
-            Ok(())
+    /// Tells qemu where the C library is.
+    fn libraries(&self) -> [(&str, String); 1] {
+        [("QEMU_LD_PREFIX", format!("/usr/{}-linux-gnu", self.processor.name))]
+    }
+
+    /// The engines that must be there. The suites would pass on fewer.
+    fn engines(&self) -> Vec<&'static str> {
+        let mut engines = vec!["reference", "switch", "call"];
+        if self.processor.has_machine_code {
+            engines.extend(["indirect", "direct", "inline", "patch"]);
+        }
+        engines.extend(self.has_jit.then_some("jit"));
+        engines.push("auto");
+        engines
+    }
+
+    /// The command, which is built with the suites.
+    fn phiber(&self) -> Command {
+        let mut command = Command::new(&self.qemu);
+        command.envs(self.libraries());
+        command.arg(cache::target().join("cross").join(self.triple()).join("debug/phiber"));
+        command
+    }
+
+    fn suites(&self, chosen: &[String]) -> Result<()> {
+        if !chosen.is_empty() {
+            return self.test(chosen.iter().cloned(), &[]);
+        }
+        self.test(SLOW.iter().map(|name| format!("--skip={name}")), &[("PHIBER_SEEDS", "3")])?;
+        for tiering in ["0", "7"] {
+            let settings = [("PHIBER_SEEDS", "3"), ("PHIBER_TIERING", tiering)];
+            self.test(TIERED.iter().map(|&name| name.into()), &settings)?;
+        }
+        Ok(())
+    }
+
+    fn test(&self, filters: impl Iterator<Item = String>, settings: &[(&str, &str)]) -> Result<()> {
+        let filters: Vec<_> =
+            NEVER.iter().map(|name| format!("--skip={name}")).chain(filters).collect();
+        let triple = self.triple();
+        let prefix = format!("CARGO_TARGET_{}", triple.replace('-', "_").to_uppercase());
+        tool::CARGO.run(|cargo| {
+            cargo
+                .current_dir(repository(""))
+                .env("RUSTC", self.rustc)
+                .env(format!("{prefix}_LINKER"), format!("{}-linux-gnu-gcc", self.processor.name))
+                .env(format!("{prefix}_RUNNER"), &self.qemu)
+                .env("PHIBER_EMULATOR", &self.qemu)
+                .envs(self.libraries())
+                .envs(settings.iter().copied())
+                .args(["test", "--no-fail-fast", "--tests", "--target", &triple, "--target-dir"])
+                .arg(cache::target().join("cross"))
+                .args(BUILD)
+                .args(self.has_jit.then_some("--features=phiber/engines"))
+                .arg("--")
+                .args(&filters)
+                .stdout(Stdio::inherit())
         })
-    }
-
-    /// Runs the tests that start no other process, and gives the path of the command.
-    fn build_and_test(&self, cache: &Cache, options: &Options) -> Result<PathBuf> {
-        let (root, triple) = (self.toolchain(cache)?, format!("{}-unknown-linux-gnu", self.name));
-        let setting =
-            |name: &str| format!("CARGO_TARGET_{}_{name}", triple.replace('-', "_").to_uppercase());
-        let target = cache::target().join("cross");
-        let rustc = write_wrapper(&root)?;
-        let engines = if options.no_jit { "copying" } else { "engines" };
-        let packages = ["phiber", "phiber-engines", "phiber-runtime", "phiber-wast"]
-            .map(|name| ["--package", name]);
-        let cargo = |command: &[&str], rest: &[String]| {
-            tool::CARGO.run(|cargo| {
-                cargo
-                    .current_dir(repository(""))
-                    .env("RUSTC", &rustc)
-                    .env(setting("LINKER"), format!("{}-linux-gnu-gcc", self.name))
-                    .env(setting("RUNNER"), format!("{} -L {}", self.qemu, self.libraries()))
-                    .args(command)
-                    .args(["--target", &triple, "--no-default-features", "--target-dir"])
-                    .arg(&target)
-                    .arg(format!("--features=phiber/command,phiber/languages,phiber/{engines}"))
-                    .args(packages.as_flattened())
-                    .args(rest)
-                    .stdout(std::process::Stdio::inherit())
-            })
-        };
-        let suites = ["test", "--lib", "--test=runtime", "--test=wasm"];
-        cargo(&suites, &[&["--".into()], &options.tests[..]].concat())?;
-        cargo(&["build"], &[])?;
-        Ok(target.join(triple).join("debug/phiber"))
     }
 }
 
-/// Writes a script that runs the unpacked compiler with its own libraries.
-fn write_wrapper(root: &Path) -> Result<PathBuf> {
-    use std::os::unix::fs::PermissionsExt;
-    let (path, usr) = (root.join("rustc"), root.join("usr"));
-    let script = format!(
-        "#!/bin/sh\nLD_LIBRARY_PATH='{0}/lib/x86_64-linux-gnu:{0}/lib' exec '{0}/bin/rustc' --sysroot '{0}' \"$@\"\n",
-        usr.display()
-    );
-    fs::write(&path, script)?;
-    fs::set_permissions(&path, fs::Permissions::from_mode(0o755))?;
-    Ok(path)
+/// A script that runs a Rust compiler which can build for every processor.
+fn compiler(cache: &Cache) -> Result<PathBuf> {
+    let root = cache.ensure("cross-rust", RUST, |root| {
+        let libraries = ["libstd-rust-web-dev".into(), format!("libstd-rust-web-{RUST}")];
+        let foreign = PROCESSORS.iter().flat_map(|processor| {
+            libraries.iter().map(|name| format!("{name}:{}", processor.debian))
+        });
+        let mut download = Command::new("apt-get");
+        download.args(["download", "rustc-web"]).args(&libraries).args(foreign);
+        unpack(cache, &mut download, root).context(NEEDS)?;
+        let script = r#"#!/bin/sh
+            usr="${0%/*}/usr"
+            LD_LIBRARY_PATH="$usr/lib/x86_64-linux-gnu" exec "$usr/bin/rustc" --sysroot "$usr" "$@""#;
+        fs::write(root.join("rustc"), script)?;
+        Ok(fs::set_permissions(root.join("rustc"), fs::Permissions::from_mode(0o755))?)
+    })?;
+    Ok(root.join("rustc"))
+}
+
+/// The folder of qemu-user from Debian's backports. Before version 8.1 it goes on running old code
+/// that has been rewritten through another mapping.
+fn emulators(cache: &Cache) -> Result<PathBuf> {
+    let root = cache.ensure("cross-qemu", "backports", |root| {
+        let query = ["indextargets", "--format", "$(REPO_URI)", "Label: Debian"];
+        let mirrors = String::from_utf8(output(Command::new("apt-get").args(query))?.stdout)?;
+        let mirror = mirrors.lines().next().context(NEEDS)?;
+        // These lists are its own, so that the system's sources stay as they are.
+        let state = cache.scratch()?;
+        let sources = state.path().join("sources.list");
+        fs::write(&sources, format!("deb [arch=amd64] {mirror} bookworm-backports main\n"))?;
+        let apt = |arguments: &[&str]| {
+            let mut apt = Command::new("apt-get");
+            apt.arg(format!("-oDir::Etc::SourceList={}", sources.display()));
+            for name in ["Etc::SourceParts", "State::Lists", "Cache"] {
+                apt.arg(format!("-oDir::{name}={}", state.path().join("apt").display()));
+            }
+            apt.args(arguments);
+            apt
+        };
+        fs::create_dir(state.path().join("apt"))?;
+        output(&mut apt(&["update"]))?;
+        unpack(cache, &mut apt(&["download", "qemu-user/bookworm-backports"]), root)
+    })?;
+    Ok(root.join("usr/bin"))
+}
+
+/// Unpacks the packages that `download` leaves in its working folder.
+fn unpack(cache: &Cache, download: &mut Command, root: &Path) -> Result<()> {
+    let downloads = cache.scratch()?;
+    output(download.current_dir(&downloads))?;
+    for package in fs::read_dir(&downloads)? {
+        output(Command::new("dpkg").arg("-x").arg(package?.path()).arg(root))?;
+    }
+    Ok(())
 }

@@ -9,12 +9,18 @@ use phiber_handlers::vm::Vm;
 use phiber_ir::{Bits, Run, Trap, Type};
 use phiber_isa::{
     Action, Class, Control, Family, Field, Immediate, InstructionSet, MAX_GUARDED_OFFSET, Node,
-    Place, Shape,
+    Operand, Place, Shape,
 };
 
 use super::request::Request;
 use super::{Technique, Translations, address};
 use crate::{Engine, Memory};
+
+/// The size of the memory that the bench has, and how much of its start is compared.
+const MEMORY_BYTES: u64 = 1 << 16;
+const COMPARED_BYTES: u64 = 1024;
+/// After this many turns the values, offsets and immediates of an opcode repeat.
+const MOST_TURNS: usize = 210;
 
 /// Ordinary numbers of every type, small enough as integers to be addresses.
 const VALUES: [Bits; 7] = [3, 0, 12, 0x3fc0_0000, 40, 0x4004 << 48 | 0x4020_0000, 0x0102 << 80 | 9];
@@ -108,11 +114,12 @@ impl Case<'_> {
 
     fn bytes(&mut self, address: Bits, size: u32) -> Result<&mut [u8], Trap> {
         let start = address as u64 + u64::from(self.offset);
-        self.has_strayed |= (self.world.memory.len() as u64 - 16..1 << 16).contains(&start);
-        self.world
-            .memory
-            .get_mut(start as usize..start as usize + size as usize)
-            .ok_or(Trap::MemoryBounds)
+        let end = start + u64::from(size);
+        self.has_strayed |= end > COMPARED_BYTES && start < MEMORY_BYTES;
+        if end > COMPARED_BYTES {
+            return Err(Trap::MemoryBounds);
+        }
+        Ok(&mut self.world.memory[start as usize..end as usize])
     }
 
     fn evaluate(&mut self, walk: &mut Walk) -> Result<Bits, Trap> {
@@ -189,7 +196,7 @@ impl Bench {
         let (translations, vm) = (&self.translations, &mut *self.vm);
         let entry = translations.encode(&mut translations.lock(), None, code).unwrap().0.entry;
         self.memory.bytes_mut()[..world.memory.len()].copy_from_slice(&world.memory);
-        (vm.memory, vm.memory_length) = (address(self.memory.base()), 1 << 16);
+        (vm.memory, vm.memory_length) = (address(self.memory.base()), MEMORY_BYTES);
         vm.globals = address(world.globals.as_mut_ptr());
         vm.registers.fp = address(world.slots.as_mut_ptr());
         vm.registers.sp = address(self.stack.as_mut_ptr_range().end);
@@ -233,18 +240,30 @@ fn world(family: Family, shape: &Shape, places: &[Place], turn: usize) -> World 
         ],
         slots: std::array::from_fn(value),
         globals: [1, 100],
-        memory: (0..1024).map(|index| if index % 4 == 0 { index as u8 % 32 } else { 0 }).collect(),
+        memory: (0..COMPARED_BYTES).map(|at| if at % 4 == 0 { at as u8 % 32 } else { 0 }).collect(),
     };
-    for (slot, (operand, _)) in world.slots.iter_mut().zip(shape.operands.iter().zip(places)) {
+    for (slot, operand) in world.slots.iter_mut().zip(&shape.operands) {
         *slot = operand.ty.truncate(*slot);
+    }
+    // Only a register that nothing reads as 32 bits may have more.
+    for (number, register) in (0..).zip(&mut world.registers[0]) {
+        let is_narrow = |(operand, place): (&Operand, _)| {
+            operand.ty == Type::I32 && !operand.is_output && place == &Place::Register(number)
+        };
+        if !shape.operands.iter().zip(places).any(is_narrow) {
+            *register |= Bits::from([0, 5, u32::MAX][(turn + usize::from(number)) % 3]) << 32;
+        }
     }
     world
 }
 
-fn is_nan(ty: Type, bits: Bits) -> bool {
-    let words = (0..4).map(|lane| f32::from_bits((bits >> (32 * lane)) as u32).is_nan());
-    let doubles = (0..2).map(|lane| f64::from_bits((bits >> (64 * lane)) as u64).is_nan());
-    Class::of(ty) == Class::Float && words.chain(doubles).any(|is_nan| is_nan)
+fn differ_only_in_nans(ty: Type, pair: [Bits; 2]) -> bool {
+    let words = (0..4).map(|lane| pair.map(|bits| (bits >> (32 * lane)) as u32));
+    let doubles = (0..2).map(|lane| pair.map(|bits| (bits >> (64 * lane)) as u64));
+    let as_words = words.filter(|[a, b]| a != b).flatten().all(|it| f32::from_bits(it).is_nan());
+    let as_doubles =
+        doubles.filter(|[a, b]| a != b).flatten().all(|it| f64::from_bits(it).is_nan());
+    Class::of(ty) == Class::Float && (as_words || as_doubles)
 }
 
 fn check(engine: Engine) {
@@ -260,6 +279,7 @@ fn check(engine: Engine) {
     };
     technique.prepare(&mut bench.vm);
     let set = InstructionSet::of(family);
+    let (mut cases, mut strays) = (0, 0);
     let all = set.shapes().iter().flat_map(|shape| {
         shape.forms.iter().flat_map(|form| form.variants()).map(move |places| (shape, places))
     });
@@ -269,8 +289,14 @@ fn check(engine: Engine) {
             nodes.iter().any(|node| matches!(node, Node::GlobalGet(_) | Node::GlobalSet(_)));
         let (min, max) = (i64::from(i32::MIN), i64::from(i32::MAX));
         let immediates = [2, 0, -1, min, max, min + 1, max - 1, -2, i64::MIN, i64::MAX];
-        let count = if places.contains(&Place::Immediate) { immediates.len() } else { 1 };
-        for (turn, &immediate) in (opcode as usize..).zip(&immediates[..count]) {
+        let least = if places.contains(&Place::Immediate) { immediates.len() } else { 1 };
+        let mut has_finished = false;
+        // Further turns are for an opcode that has only trapped so far.
+        for (tried, &immediate) in immediates.iter().cycle().enumerate().take(MOST_TURNS) {
+            if has_finished && tried >= least {
+                break;
+            }
+            let turn = opcode as usize + tried;
             let offset = [4, 0, 8, 0, MAX_GUARDED_OFFSET][turn % 5];
             let case = || Case {
                 shape,
@@ -283,7 +309,9 @@ fn check(engine: Engine) {
             let (mut expected, mut actual) = (case(), case());
             let Some(code) = actual.code(set, opcode, is_global) else { continue };
             let outcome = expected.expect(nodes);
+            cases += 1;
             if expected.has_strayed {
+                strays += 1;
                 continue;
             }
             let name = || format!("{} with {immediate} on `{engine}`", shape.name(&places));
@@ -291,11 +319,19 @@ fn check(engine: Engine) {
             expected.tidy();
             actual.tidy();
             // Which NaN comes out is the processor's choice.
-            let has_nan = shape.has_output()
-                && expected.cell(0).is_some_and(|it| is_nan(shape.operands[0].ty, *it));
-            assert!(outcome.is_err() || has_nan || actual.world == expected.world, "{}", name());
+            if shape.has_output()
+                && let (Some(expected), Some(actual)) = (expected.cell(0), actual.cell(0))
+                && differ_only_in_nans(shape.operands[0].ty, [*expected, *actual])
+            {
+                *actual = *expected;
+            }
+            assert!(outcome.is_err() || actual.world == expected.world, "{}", name());
+            has_finished |= outcome.is_ok();
         }
+        assert!(has_finished, "no case of {} runs to its end", shape.name(&places));
     }
+    println!("`{engine}`: {cases} cases, of which {strays} are left out");
+    assert!(strays * 20 < cases);
 }
 
 #[test]

@@ -65,10 +65,18 @@ impl Case {
         self.dir.path().join(name)
     }
 
-    /// The command with these arguments, in the case's directory.
+    /// The command with these arguments, in the case's directory. If it is built for another
+    /// processor, `PHIBER_EMULATOR` names what runs it.
     pub fn command(&self, args: &[&str]) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_phiber"));
-        command.args(args).current_dir(&self.dir).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let emulator = std::env::var_os("PHIBER_EMULATOR");
+        let mut words = emulator.into_iter().chain([env!("CARGO_BIN_EXE_phiber").into()]);
+        let mut command = Command::new(words.next().unwrap());
+        command
+            .args(words)
+            .args(args)
+            .current_dir(&self.dir)
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
         command
     }
 

@@ -2,6 +2,7 @@
 
 mod c;
 mod command;
+mod executable_memory;
 mod harness;
 mod library;
 mod limits;
