@@ -21,7 +21,9 @@ use crate::vm::IP_REGISTER;
 /// The label that follows a handler, and the one that precedes it.
 pub const END: &str = "END";
 const START: &str = "START";
-/// The exits of threaded code: to the instruction at `ip`, and to the one whose opcode is there.
+/// The exits of threaded code: to its label, to the instruction at `ip`, and to the one whose opcode
+/// is there.
+pub const TAKEN: &str = "TAKEN";
 pub const GOTO: &str = "GOTO";
 pub const RESUME: &str = "RESUME";
 
@@ -379,10 +381,7 @@ impl Dialect for Pinned<'_> {
         let arms = flows.iter().map(|flow| match flow {
             Flow::Next => format!("Flow::Next => {},", jump(END)),
             Flow::Taken if is_native => format!("Flow::Taken => {},", jump(&hole(label))),
-            Flow::Taken => {
-                let target = format!("s.relative(s.word({}))", source::length(&words[..label]));
-                format!("Flow::Taken => {},", dispatch(&target, GOTO))
-            }
+            Flow::Taken => format!("Flow::Taken => {},", jump(TAKEN)),
             Flow::Goto if is_native => {
                 format!("Flow::Goto(to) => {},", self.exit(&[Marker::Jump], None, Some("to")))
             }

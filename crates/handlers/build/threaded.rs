@@ -9,7 +9,7 @@ use crate::listing::{CONSTANT, Line};
 use crate::processor::{Dispatch, Marker, Processor};
 use crate::rename::{RegisterNames, Renamer};
 use crate::source;
-use crate::template::{GOTO, RESUME, Template, Templates};
+use crate::template::{GOTO, RESUME, TAKEN, Template, Templates};
 
 /// The most bytes of words that an instruction has.
 const LONGEST: usize = 64;
@@ -38,7 +38,11 @@ pub fn generate(compiler: &Compiler) {
             );
             renamers[*index].write(&mut text, template, places, &names);
             let _ = writeln!(text, ".L{dispatch:?}Body{opcode}:");
-            let taken = if is_branch(template) { "9b" } else { &format!(".L{dispatch:?}{opcode}") };
+            let taken = if is_branch(template) {
+                "9b"
+            } else {
+                &format!(".L{dispatch:?}{opcode} + 0xffff")
+            };
             let _ = writeln!(text, ".set .L{dispatch:?}Taken{opcode}, {taken}");
             if falls_through(template) {
                 text += &processor
@@ -83,11 +87,10 @@ pub fn symbol(name: &str) -> String {
 /// Gives every exit a dispatch of its own, which the processor then predicts on its own.
 fn with_dispatch(template: &Template, processor: &dyn Processor, dispatch: Dispatch) -> Vec<Line> {
     let spelled = template.lines.iter().map(|line| match line {
-        Line::Jump(to) if to == GOTO && is_branch(template) => Line::Away(format!(
-            "9: {}{}",
-            processor.dispatch(dispatch, 0),
-            processor.room_for_jump()
-        )),
+        Line::Jump(to) if to == TAKEN => {
+            let label = source::length(&template.words[..source::label_index(&template.words)]);
+            Line::Away(format!("9: {}", processor.branch(dispatch, label)))
+        }
         Line::Jump(to) if to == GOTO => Line::Away(processor.dispatch(dispatch, 0)),
         Line::Jump(to) if to == RESUME => Line::Away(processor.dispatch(dispatch, dispatch.word())),
         _ => line.clone(),
@@ -95,13 +98,13 @@ fn with_dispatch(template: &Template, processor: &dyn Processor, dispatch: Dispa
     spelled.collect()
 }
 
-fn dispatches(template: &Template) -> usize {
-    template.lines.iter().filter(|line| matches!(line, Line::Jump(to) if to == GOTO)).count()
+fn exits(template: &Template, kind: &str) -> usize {
+    template.lines.iter().filter(|line| matches!(line, Line::Jump(to) if to == kind)).count()
 }
 
 /// Whether its one way to another instruction than the next is to the label that ends its words.
 fn is_branch(template: &Template) -> bool {
-    template.shape.fields.last() == Some(&Field::Label) && dispatches(template) == 1
+    template.shape.fields.last() == Some(&Field::Label) && exits(template, TAKEN) == 1
 }
 
 fn falls_through(template: &Template) -> bool {
@@ -124,7 +127,7 @@ fn class(template: &Template, processor: &dyn Processor) -> Class {
     assert!(source::length(&template.words) <= LONGEST);
     // A call seems to run on after a trap, but it is returned to by way of the next opcode.
     let is_call =
-        dispatches(template) > 0 && processor.spell(Marker::Leave).is_some_and(|s| has(&s));
+        exits(template, GOTO) > 0 && processor.spell(Marker::Leave).is_some_and(|s| has(&s));
     if has(CONSTANT) {
         Class::Protected
     } else if !falls_through(template) || is_call {

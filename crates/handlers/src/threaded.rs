@@ -35,7 +35,7 @@ struct Entry {
     /// The length of the direct handler without its closing dispatch, and with it.
     body: u16,
     whole: u16,
-    /// Where in it a branch that is taken dispatches, or 0.
+    /// Where in it a branch is taken, or `u16::MAX`.
     taken: u16,
     class: Class,
 }
@@ -90,11 +90,11 @@ impl Handler {
         code(self.0.direct, self.0.body.into())
     }
 
-    /// For a branch, where in its code it dispatches once it has moved the instruction pointer to
-    /// its label. A copy has room there for [a jump](crate::processor::write_jump).
+    /// For a branch, where in its code it starts on the way to its label. A copy has room there for
+    /// [a quicker way](crate::processor::write_branch).
     #[inline]
     pub fn taken(self) -> Option<usize> {
-        Some(self.0.taken.into()).filter(|&offset| offset != 0)
+        (self.0.taken != u16::MAX).then_some(self.0.taken.into())
     }
 
     /// All its code.

@@ -6,7 +6,7 @@
 //!
 //! The paper's runs are basic blocks. Those of compiled C are only a few instructions long, so here
 //! a run goes on where control falls through, and keeps both ends of a short branch together. That
-//! branch then needs no dispatch. Code that comes in from elsewhere finds an opcode that points
+//! branch then needs neither a dispatch nor its operand. Code that comes in from elsewhere finds an opcode that points
 //! into the middle of the copy.
 
 use phiber_codegen::{Instruction, Item, Lowered, Word};
@@ -194,7 +194,8 @@ impl Joiner<'_> {
             }
             if let Some((target, taken)) = member.target.zip(Handler::of(member.opcode).taken()) {
                 let (from, to) = (self.offsets[index] + taken, self.offsets[target as usize]);
-                processor::write_jump(&mut self.code[from..], to as i32 - from as i32);
+                let step = self.starts[target as usize] as i32 - self.starts[index] as i32;
+                processor::write_branch(&mut self.code[from..], step, to as i32 - from as i32);
             }
         }
         let address = self.cache.memory.append(&self.code)? as usize;

@@ -157,6 +157,10 @@ impl Processor for AArch64 {
         }
     }
 
+    fn branch(&self, dispatch: Dispatch, offset: usize) -> String {
+        format!("ldrsw x16, [x6, #{offset}]\nadd x6, x6, x16\n{}", self.dispatch(dispatch, 0))
+    }
+
     fn context_switch(&self) -> String {
         let (mut load, mut save) = (String::new(), String::new());
         for (class, number) in value_registers() {

@@ -158,10 +158,9 @@ pub trait Processor: Sync {
     fn skip(&self, bytes: usize) -> String;
     /// Moves it on and jumps to the handler of the opcode just before it.
     fn dispatch(&self, dispatch: Dispatch, bytes: usize) -> String;
-    /// What must follow a direct dispatch so that a jump fits in its place.
-    fn room_for_jump(&self) -> &'static str {
-        ""
-    }
+    /// Moves it by the distance that is `offset` bytes into the instruction, and dispatches. For
+    /// direct dispatch this is no shorter than what the crate's `write_branch` puts in its place.
+    fn branch(&self, dispatch: Dispatch, offset: usize) -> String;
     /// `phiber_enter` and `phiber_leave`.
     fn context_switch(&self) -> String;
     /// The bridges between the registers of `patch` and those of Cranelift's `tail` convention.

@@ -168,8 +168,9 @@ impl Processor for X86_64 {
         }
     }
 
-    fn room_for_jump(&self) -> &'static str {
-        "int3\nint3\n"
+    fn branch(&self, dispatch: Dispatch, offset: usize) -> String {
+        let dispatch = self.dispatch(dispatch, 0);
+        format!("movslq {offset}(%rsi), %rax\naddq %rax, %rsi\n{dispatch}int3\nint3\nint3\n")
     }
 
     fn context_switch(&self) -> String {

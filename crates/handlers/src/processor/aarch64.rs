@@ -68,9 +68,18 @@ fn insert(code: &mut [u8], bits: u64, shift: u32, width: u32) {
     *instruction = filled.to_le_bytes();
 }
 
-/// Overwrites the start of `code` with a jump to `distance` bytes from there.
-pub fn write_jump(code: &mut [u8], distance: i32) {
-    code[..4].copy_from_slice(&(0x1400_0000 | (distance >> 2) & 0x03ff_ffff).to_le_bytes());
+/// Overwrites the start of `code` with instructions that add `step` to the instruction pointer of
+/// threaded code and go to `distance` bytes from that start.
+pub fn write_branch(code: &mut [u8], step: i32, distance: i32) {
+    const ADD_X6: u32 = 0x9100_00c6;
+    const SUBTRACT: u32 = 1 << 30;
+    const HIGH_PART: u32 = 1 << 22;
+    const JUMP: u32 = 0x1400_0000;
+    let (add, size) = (if step < 0 { ADD_X6 | SUBTRACT } else { ADD_X6 }, step.unsigned_abs());
+    assert!(size < 1 << 24);
+    let jump = JUMP | ((distance - 8) >> 2).cast_unsigned() & 0x03ff_ffff;
+    let words = [add | (size & 0xfff) << 10, add | HIGH_PART | (size >> 12) << 10, jump];
+    code[..12].copy_from_slice(words.map(u32::to_le_bytes).as_flattened());
 }
 
 /// Appends `length` bytes of instructions that do nothing.

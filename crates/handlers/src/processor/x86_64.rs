@@ -57,10 +57,14 @@ impl Relocation {
     }
 }
 
-/// Overwrites the start of `code` with a jump to `distance` bytes from there.
-pub fn write_jump(code: &mut [u8], distance: i32) {
-    code[0] = 0xe9;
-    code[1..5].copy_from_slice(&(distance - 5).to_le_bytes());
+/// Overwrites the start of `code` with instructions that add `step` to the instruction pointer of
+/// threaded code and go to `distance` bytes from that start.
+pub fn write_branch(code: &mut [u8], step: i32, distance: i32) {
+    const ADD_RSI: [u8; 3] = [0x48, 0x81, 0xc6];
+    const JUMP: u8 = 0xe9;
+    let ([a, b, c, d], [e, f, g, h]) = (step.to_le_bytes(), (distance - 12).to_le_bytes());
+    code[..3].copy_from_slice(&ADD_RSI);
+    code[3..12].copy_from_slice(&[a, b, c, d, JUMP, e, f, g, h]);
 }
 
 /// Appends `length` bytes of instructions that do nothing.
