@@ -30,6 +30,8 @@ pub struct Sandbox {
     pub(crate) interrupts: Interrupts,
     pub(crate) started: Instant,
     pub(crate) deadline: Deadline,
+    /// What must be called before the guest's first effect.
+    pub(crate) gate: Option<Box<dyn FnOnce() + Send>>,
     /// Whatever writes guest memory for a host function notes it here.
     pub writes: Writes,
 }
@@ -55,6 +57,7 @@ impl Sandbox {
             interrupts: Interrupts::default(),
             started: Instant::now(),
             deadline: Deadline::default(),
+            gate: None,
             writes: Writes::default(),
         }
     }

@@ -11,6 +11,8 @@ mod names;
 mod text;
 mod translate;
 
+use std::sync::Arc;
+
 use phiber_ir::{
     Bytes, Code, Draft, Function, FunctionId, Location, Module, Position, SignatureId,
 };
@@ -18,6 +20,7 @@ use phiber_source::Diagnostics;
 use wasmparser::{BinaryReader, FunctionBody};
 
 pub use features::is_refusal;
+pub use load::{Pending, Refuse};
 use names::Names;
 #[cfg(feature = "wat")]
 pub use text::load_text;
@@ -29,7 +32,21 @@ pub const MAGIC: &[u8; 4] = b"\0asm";
 ///
 /// Data segments and bodies go on borrowing `bytes`.
 pub fn load_binary(name: &str, bytes: Bytes) -> Result<(Module, WasmCode), Diagnostics> {
-    load::load(bytes).map_err(|error| error.in_binary(name).into())
+    load::load(bytes, None).map_err(|error| error.in_binary(name).into())
+}
+
+/// Like [`load_binary`], but a large module's bodies are still being validated on another thread
+/// when this returns. No invalid body is ever translated, and finding one leads to `refuse`. The
+/// caller must keep the module from having any effect until it has finished what is pending.
+pub fn load_binary_early(
+    name: &str,
+    bytes: Bytes,
+    refuse: Refuse,
+) -> Result<(Module, WasmCode, Option<Arc<Pending>>), Diagnostics> {
+    let loaded = load::load(bytes, Some((name, refuse)));
+    let (module, code) = loaded.map_err(|error| error.in_binary(name))?;
+    let pending = code.pending.clone();
+    Ok((module, code, pending))
 }
 
 /// The function bodies of a valid module. A position is an offset in the binary format.
@@ -39,6 +56,7 @@ pub struct WasmCode {
     types: Vec<SignatureId>,
     /// Where each body starts, with its size first.
     bodies: Vec<u32>,
+    pending: Option<Arc<Pending>>,
     names: Names,
     #[cfg(feature = "wat")]
     text: Option<text::SourceMap>,
@@ -46,8 +64,9 @@ pub struct WasmCode {
 
 impl WasmCode {
     fn translate(&self, module: &Module, function: FunctionId) -> Draft {
-        let imported = module.functions.len() - self.bodies.len();
-        let start = self.bodies[function.index() - imported];
+        let body = function.index() - (module.functions.len() - self.bodies.len());
+        self.pending.as_ref().inspect(|pending| pending.require(body));
+        let start = self.bodies[body];
         reader(&self.bytes[start as usize..], start.into())
             .read::<FunctionBody>()
             .and_then(|body| translate::translate(module, &self.types, function, &body))

@@ -14,7 +14,7 @@ use crate::{WasmCode, features, load};
 pub fn load_text(name: &str, bytes: &[u8]) -> Result<(Module, WasmCode), Diagnostics> {
     let mut map = SourceMap { source: Source::decode(name, bytes)?, places: Vec::new() };
     let binary = map.encode()?;
-    match load::load(Bytes::from(binary)) {
+    match load::load(Bytes::from(binary), None) {
         Ok((module, code)) => Ok((module, WasmCode { text: Some(map), ..code })),
         Err(error) => Err(match map.text_offset(error.offset) {
             Some(offset) => map.error(offset, error.message).into(),

@@ -8,6 +8,7 @@
 
 mod directory;
 mod fd;
+mod gate;
 mod memory;
 mod path;
 mod poll;
@@ -52,6 +53,9 @@ impl Function {
         memory: &mut [u8],
         args: &[u64],
     ) -> Result<u32, Stop> {
+        if sandbox.gate.is_some() && gate::may_have_effect(self.name, args) {
+            sandbox.open_gate();
+        }
         let memory = Memory(memory, std::mem::take(&mut sandbox.writes));
         let mut call = Call { sandbox, memory };
         let outcome = (self.body)(&mut call, args);

@@ -41,6 +41,12 @@ impl Call<'_> {
         fd_flags: u32,
         out: Ptr,
     ) -> Result<()> {
+        let changes = open_flags & !OpenFlags::DIRECTORY.bits() != 0
+            || fd_flags != 0
+            || Rights::from_bits_truncate(rights).contains(Rights::WRITE);
+        if self.sandbox.gate.is_some() && (changes || !self.is_ordinary(fd, path, length)) {
+            self.sandbox.open_gate();
+        }
         let (path, out) = (self.memory.path(path, length)?, self.memory.out(out)?);
         let open_flags = OpenFlags::from_bits(open_flags).ok_or(Errno::Inval)?;
         let rights = Rights::from_bits_truncate(rights);
@@ -75,6 +81,16 @@ impl Call<'_> {
     pub fn path_unlink_file(&mut self, fd: Fd, path: Ptr, length: u32) -> Result<()> {
         let (dir, path) = self.place(fd, Rights::UNLINK_FILE, path, length)?;
         Ok(dir.remove_file_or_symlink(path)?)
+    }
+
+    /// Whether a path leads to a directory, an ordinary file or nothing.
+    fn is_ordinary(&mut self, fd: Fd, path: Ptr, length: u32) -> bool {
+        self.place(fd, Rights::empty(), path, length).is_ok_and(|(dir, path)| {
+            dir.metadata(path).map_or_else(
+                |error| error.kind() == std::io::ErrorKind::NotFound,
+                |found| found.is_file() || found.is_dir(),
+            )
+        })
     }
 
     pub fn path_filestat_get(

@@ -8,6 +8,7 @@ mod bench;
 mod cc;
 mod check;
 mod debug;
+mod early;
 mod emulate;
 mod input;
 mod invoke;

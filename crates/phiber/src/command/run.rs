@@ -11,7 +11,7 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use super::emulate::Emulation;
 use super::input::Input;
 use super::invoke::Invocation;
-use super::{output, report, units};
+use super::{early, output, report, units};
 use crate::instance::START;
 use crate::language::Sources;
 use crate::store::Raw;
@@ -89,12 +89,14 @@ impl Run {
         let Choice::Engine(engine) = self.engine else { return self.emulate(began) };
         // The process is about to end, and the system frees memory faster than destructors do.
         let mut store = ManuallyDrop::new(self.store(engine, self.deadline(began))?);
-        let (sandbox, sources) = self.prepare()?;
+        let (mut sandbox, sources) = self.prepare()?;
+        let (program, validate) = early::load(sources, self.invoke.is_none())?;
+        let (program, loading) = (ManuallyDrop::new(program), began.elapsed());
+        sandbox.0.before_effects(validate.clone());
         store.set_sandbox(sandbox);
-        let program = ManuallyDrop::new(sources.load()?);
-        drop(sources);
-        let loading = began.elapsed();
-        let status = self.run(&mut store, &program).unwrap_or_else(|error| report(&error));
+        let outcome = self.run(&mut store, &program);
+        validate();
+        let status = outcome.unwrap_or_else(|error| report(&error));
         if self.stats {
             output::say(self.statistics(&store, &program, loading, began));
         }

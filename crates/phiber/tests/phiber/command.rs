@@ -131,6 +131,40 @@ fn a_load_error_names_its_cause() {
     case.phiber(&["run", "."]).status(1).says("cannot read .");
 }
 
+/// A module this large starts while it is still being validated.
+#[test]
+fn a_large_invalid_module_has_no_effect() {
+    let filler = format!("(func {})", "i32.const 1 drop ".repeat(1000)).repeat(300);
+    let module = |start: &str, last: &str| {
+        let text = format!(
+            r#"(import "wasi_snapshot_preview1" "fd_write" (func $write (param i32 i32 i32 i32) (result i32)))
+            (import "wasi_snapshot_preview1" "path_open"
+                (func $open (param i32 i32 i32 i32 i32 i64 i64 i32 i32) (result i32)))
+            (import "wasi_snapshot_preview1" "proc_exit" (func $exit (param i32)))
+            (memory (export "memory") 1) (data (i32.const 0) "\08\00\00\00\02\00\00\00hi")
+            (func (export "_start") {start}) {filler} (func $last {last})"#
+        );
+        let buffer = wast::parser::ParseBuffer::new(&text).unwrap();
+        let binary = wast::parser::parse::<wast::Wat>(&buffer).unwrap().encode().unwrap();
+        program("a.wasm", binary)
+    };
+    let write = "(drop (call $write (i32.const 1) (i32.const 0) (i32.const 1) (i32.const 16)))";
+    let create = "(drop (call $open (i32.const 3) (i32.const 0) (i32.const 8) (i32.const 2)
+        (i32.const 1) (i64.const 2) (i64.const 0) (i32.const 0) (i32.const 16)))";
+    let run = ["run", "--dir", ".", "a.wasm"];
+    let valid = module(&format!("{write} {create}"), "");
+    valid.phiber(&run).prints("hi");
+    assert!(valid.path("hi").exists());
+
+    let exit = "(call $exit (i32.const 0))";
+    for start in [write, create, exit, "", "unreachable", "(loop (br 0))", "call $last"] {
+        let case = module(start, "i32.add");
+        let stderr = case.phiber(&run).status(1).stdout("").says("in function 304").stderr;
+        assert_eq!(stderr.matches("error").count(), 1, "{stderr}");
+        assert!(!case.path("hi").exists());
+    }
+}
+
 #[test]
 fn a_wrong_command_line_is_status_2() {
     let case = example("hello.wat");

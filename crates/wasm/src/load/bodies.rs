@@ -1,10 +1,13 @@
 //! Validates the function bodies, on as many threads as join in.
 //!
-//! Threads take batches in the order of the file and finish the batch they hold. So when one finds
-//! a fault, every earlier body still gets looked at, and the first fault is the one reported.
+//! Threads share only a mark for each body that is known to be valid. Whoever wants a verdict goes
+//! through the unmarked ones in order, so it waits for nobody and always finds the first fault.
 
-use std::sync::{Mutex, MutexGuard};
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 
+use phiber_ir::Bytes;
 use wasmparser::{
     BinaryReader, FuncToValidate, FuncValidatorAllocations, FunctionBody, Validator,
     ValidatorResources, WasmModuleResources,
@@ -15,103 +18,99 @@ use crate::features::SUPPORTED;
 
 /// Below this many bytes of code, starting a thread costs about what it saves.
 const WORTH_A_THREAD: usize = 128 << 10;
-const BATCH_BYTES: u64 = 32 << 10;
+/// How many bodies a thread takes at a time.
+const BATCH: usize = 16;
 /// The limit that the web sets, and with it every tool chain.
 const MAX_BODY_BYTES: usize = 7_654_321;
 
-pub(super) struct Bodies<'a> {
+pub(crate) struct Bodies {
+    file: Bytes,
     resources: ValidatorResources,
     first_function: u32,
-    count: usize,
-    size: usize,
-    progress: Mutex<Progress<'a>>,
+    /// Where each body starts, with its size first.
+    pub starts: Vec<u32>,
+    is_valid: Box<[AtomicBool]>,
+    /// The first body that no thread has taken.
+    next: AtomicUsize,
 }
 
-struct Progress<'a> {
-    /// The bodies that no thread has taken.
-    rest: BinaryReader<'a>,
-    /// Where each body that was taken starts.
-    starts: Vec<u32>,
-    first_error: Option<Error>,
-}
-
-impl<'a> Bodies<'a> {
-    /// Prepares for the `count` bodies that make up `section`.
+impl Bodies {
+    /// Finds the `count` bodies that make up `section`. If it is malformed, there are fewer.
     pub fn new(
-        section: BinaryReader<'a>,
+        file: &Bytes,
+        mut section: BinaryReader,
         count: u32,
         validator: &mut Validator,
-    ) -> Result<Self, Error> {
+    ) -> Result<(Self, Result<(), Error>), Error> {
         // The validator gives out what it knows of the module only along with a body.
         let first = validator.code_section_entry(&section.clone().read()?)?;
-        let (count, size) = (count as usize, section.bytes_remaining());
-        let starts = Vec::with_capacity(count);
-        let progress = Mutex::new(Progress { rest: section, starts, first_error: None });
-        Ok(Self { resources: first.resources, first_function: first.index, count, size, progress })
+        let mut starts = Vec::with_capacity(count as usize);
+        let mut shape = (0..count).try_for_each(|_| {
+            let start = section.original_position() as u32;
+            section.read_reader().map(|_| starts.push(start)).map_err(Error::from)
+        });
+        if shape.is_ok() && !section.eof() {
+            let message = "trailing bytes at the end of the code section";
+            shape = Err(Error::new(section.original_position(), message));
+        }
+        let bodies = Self {
+            file: file.clone(),
+            resources: first.resources,
+            first_function: first.index,
+            is_valid: starts.iter().map(|_| AtomicBool::new(false)).collect(),
+            starts,
+            next: AtomicUsize::new(0),
+        };
+        Ok((bodies, shape))
     }
 
     pub fn are_worth_a_thread(&self) -> bool {
-        self.size >= WORTH_A_THREAD
+        matches!(self.starts[..], [first, .., last] if (last - first) as usize >= WORTH_A_THREAD)
             && std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1)
     }
 
-    /// Validates batches until none is left.
-    pub fn validate(&self) {
-        let mut allocations = FuncValidatorAllocations::default();
-        while let Some((mut reader, functions)) = self.take_batch() {
-            for index in functions {
-                match self.validate_body(&mut reader, index, allocations) {
-                    Ok(used) => allocations = used,
-                    Err(error) => {
-                        return self.progress().fail(Error { function: Some(index), ..error });
-                    }
-                }
-            }
-        }
+    /// Validates batches until none is left or one has a fault, and says whether all were valid.
+    pub fn help(&self) -> bool {
+        let (mut allocations, count) = (FuncValidatorAllocations::default(), self.starts.len());
+        let firsts = std::iter::repeat_with(|| self.next.fetch_add(BATCH, Relaxed));
+        (firsts.take_while(|&first| first < count))
+            .all(|first| self.validate(first..count.min(first + BATCH), &mut allocations).is_ok())
     }
 
-    /// Where each body starts, if all are valid.
-    pub fn finish(self) -> Result<Vec<u32>, Error> {
-        let mut progress = self.progress();
-        match progress.first_error.take() {
-            Some(error) => Err(error),
-            None if progress.rest.eof() => Ok(std::mem::take(&mut progress.starts)),
-            None => {
-                let offset = progress.rest.original_position();
-                Err(Error::new(offset, "trailing bytes at the end of the code section"))
-            }
-        }
+    /// The first fault, if there is one.
+    pub fn verdict(&self) -> Result<(), Error> {
+        self.help();
+        self.validate(0..self.starts.len(), &mut Default::default())
     }
 
-    fn progress(&self) -> MutexGuard<'_, Progress<'a>> {
-        self.progress.lock().expect("no thread panics while it holds the lock")
+    /// Whether the body with this number is valid.
+    pub fn vouch_for(&self, body: usize) -> bool {
+        self.validate(body..body + 1, &mut Default::default()).is_ok()
     }
 
-    fn take_batch(&self) -> Option<(BinaryReader<'a>, std::ops::Range<u32>)> {
-        let mut progress = self.progress();
-        let (reader, first) = (progress.rest.clone(), progress.starts.len());
-        while progress.starts.len() < self.count && progress.first_error.is_none() {
-            let start = progress.rest.original_position();
-            if start - reader.original_position() >= BATCH_BYTES {
-                break;
-            }
-            match progress.rest.read_reader() {
-                Ok(_) => progress.starts.push(start as u32),
-                Err(error) => progress.fail(error.into()),
-            }
-        }
-        let function = |body: usize| self.first_function + body as u32;
-        let functions = function(first)..function(progress.starts.len());
-        (!functions.is_empty()).then_some((reader, functions))
-    }
-
-    fn validate_body(
+    fn validate(
         &self,
-        reader: &mut BinaryReader<'a>,
+        bodies: Range<usize>,
+        allocations: &mut FuncValidatorAllocations,
+    ) -> Result<(), Error> {
+        for body in bodies.filter(|&body| !self.is_valid[body].load(Relaxed)) {
+            let index = self.first_function + body as u32;
+            *allocations = self
+                .validate_one(self.starts[body], index, std::mem::take(allocations))
+                .map_err(|error| Error { function: Some(index), ..error })?;
+            self.is_valid[body].store(true, Relaxed);
+        }
+        Ok(())
+    }
+
+    fn validate_one(
+        &self,
+        start: u32,
         index: u32,
         allocations: FuncValidatorAllocations,
     ) -> Result<FuncValidatorAllocations, Error> {
-        let body: FunctionBody = reader.read()?;
+        let body: FunctionBody =
+            crate::reader(&self.file[start as usize..], start.into()).read()?;
         if body.as_bytes().len() > MAX_BODY_BYTES {
             let message = format!("a function body may hold at most {MAX_BODY_BYTES} bytes");
             return Err(Error::new(body.range().start, message));
@@ -122,13 +121,5 @@ impl<'a> Bodies<'a> {
         let mut validator = function.into_validator(allocations);
         validator.validate(&body)?;
         Ok(validator.into_allocations())
-    }
-}
-
-impl Progress<'_> {
-    fn fail(&mut self, error: Error) {
-        if self.first_error.as_ref().is_none_or(|first| error.offset <= first.offset) {
-            self.first_error = Some(error);
-        }
     }
 }

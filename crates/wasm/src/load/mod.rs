@@ -5,36 +5,51 @@
 
 mod bodies;
 mod declarations;
+mod pending;
 
+use std::sync::Arc;
 use std::thread;
 
 use bodies::Bodies;
 use declarations::Declarations;
 pub(crate) use declarations::{null_type, value_type};
+pub use pending::{Pending, Refuse};
 use phiber_ir::{Bytes, Module};
 use wasmparser::{Chunk, Parser, Payload, TypeRef, Validator};
 
 use crate::error::Error;
 use crate::{MAGIC, WasmCode, features};
 
-pub(crate) fn load(bytes: Bytes) -> Result<(Module, WasmCode), Error> {
+/// With `later`, which names the file, a large module's bodies may still be pending.
+pub(crate) fn load(
+    bytes: Bytes,
+    later: Option<(&str, Refuse)>,
+) -> Result<(Module, WasmCode), Error> {
     let mut sections = Sections::new(&bytes)?;
-    let (declarations, bodies) = match sections.validate()? {
-        None => (Declarations::read(&bytes, sections.valid)?, Vec::new()),
-        Some(bodies) => {
-            let declarations = thread::scope(|scope| {
-                if bodies.are_worth_a_thread() {
-                    // If no thread can be had, this one validates everything.
-                    let _ = thread::Builder::new().spawn_scoped(scope, || bodies.validate());
-                }
-                let rest = sections.validate();
-                let declarations = rest.and_then(|_| Declarations::read(&bytes, sections.valid));
-                bodies.validate();
-                declarations
-            });
-            // A fault in a body comes before one in the sections that follow.
-            let starts = bodies.finish()?;
-            (declarations?, starts)
+    let (declarations, bodies, pending) = match sections.validate()? {
+        None => (Declarations::read(&bytes, sections.valid)?, Vec::new(), None),
+        Some((bodies, shape)) => {
+            let bodies = Arc::new(bodies);
+            let rest = || {
+                shape.and_then(|()| sections.validate())?;
+                Declarations::read(&bytes, sections.valid)
+            };
+            let is_large = bodies.are_worth_a_thread();
+            let pending =
+                later.filter(|_| is_large).and_then(|later| Pending::start(&bodies, later));
+            let declarations = match &pending {
+                // A fault in a body comes before one in the sections that follow.
+                Some(pending) => rest().inspect_err(|_| pending.finish())?,
+                None => thread::scope(|scope| {
+                    if is_large {
+                        // If no thread can be had, this one validates everything.
+                        let _ = thread::Builder::new().spawn_scoped(scope, || bodies.help());
+                    }
+                    let declarations = rest();
+                    bodies.verdict().and(declarations)
+                })?,
+            };
+            (declarations, bodies.starts.clone(), pending)
         }
     };
     let Declarations { module, types, names } = declarations;
@@ -42,6 +57,7 @@ pub(crate) fn load(bytes: Bytes) -> Result<(Module, WasmCode), Error> {
         bytes,
         types,
         bodies,
+        pending,
         names,
         #[cfg(feature = "wat")]
         text: None,
@@ -49,9 +65,12 @@ pub(crate) fn load(bytes: Bytes) -> Result<(Module, WasmCode), Error> {
     Ok((module, code))
 }
 
+/// The bodies, and whether the section that holds them is well formed.
+type Found = (Bodies, Result<(), Error>);
+
 /// A walk through the sections of a file that steps over the bodies.
 struct Sections<'a> {
-    file: &'a [u8],
+    file: &'a Bytes,
     offset: usize,
     parser: Parser,
     validator: Validator,
@@ -59,7 +78,7 @@ struct Sections<'a> {
 }
 
 impl<'a> Sections<'a> {
-    fn new(file: &'a [u8]) -> Result<Self, Error> {
+    fn new(file: &'a Bytes) -> Result<Self, Error> {
         if !file.starts_with(MAGIC) {
             return Err(Error::new(
                 0,
@@ -76,7 +95,7 @@ impl<'a> Sections<'a> {
     }
 
     /// Goes on to the bodies, or to the end of the file if there are none ahead.
-    fn validate(&mut self) -> Result<Option<Bodies<'a>>, Error> {
+    fn validate(&mut self) -> Result<Option<Found>, Error> {
         loop {
             let Chunk::Parsed { consumed, payload } =
                 self.parser.parse(&self.file[self.offset..], true)?
@@ -100,7 +119,7 @@ impl<'a> Sections<'a> {
                     let section = crate::reader(section, self.offset as u64);
                     self.parser.skip_section();
                     self.offset += size as usize;
-                    return Bodies::new(section, count, &mut self.validator).map(Some);
+                    return Bodies::new(self.file, section, count, &mut self.validator).map(Some);
                 }
                 _ => self.valid.push(payload),
             }
