@@ -26,6 +26,7 @@ pub struct Lowered {
 
 /// One entry of a function's code.
 #[derive(Clone, Copy, Debug)]
+#[repr(u32)]
 pub enum Item {
     /// An instruction.
     Instruction(Instruction),

@@ -3,20 +3,24 @@
 use crate::processor::Relocation;
 
 #[repr(C, align(16))]
-struct Aligned<T: ?Sized>(T);
+struct Aligned<T>(T);
 
 macro_rules! generated {
-    ($file:literal) => {
-        &Aligned(*include_bytes!(concat!(env!("OUT_DIR"), "/", $file)))
-    };
+    ($($(#[$doc:meta])* $name:ident $file:literal;)*) => {$(
+        $(#[$doc])*
+        static $name: Aligned<[u8; include_bytes!(concat!(env!("OUT_DIR"), $file)).len()]> =
+            Aligned(*include_bytes!(concat!(env!("OUT_DIR"), $file)));
+    )*};
 }
 
-/// Each stencil's holes, 8 bytes each, and then its code. [`Stencil::PADDING`] bytes follow.
-static STENCILS: &Aligned<[u8]> = generated!("stencils.bin");
-/// For each opcode: where its stencil is (32 bits), the length of its code and its number of holes
-/// (16 bits each).
-static INDEX: &Aligned<[u8]> = generated!("index.bin");
-static CONSTANTS: &Aligned<[u8]> = generated!("constants.bin");
+generated! {
+    /// Each stencil's holes, 8 bytes each, and then its code. [`Stencil::PADDING`] bytes follow.
+    STENCILS "/stencils.bin";
+    /// For each opcode: where its stencil is (32 bits), the length of its code and its number of
+    /// holes (16 bits each).
+    INDEX "/index.bin";
+    CONSTANTS "/constants.bin";
+}
 
 /// The constants that stencils read. They must be within reach of the code, aligned to 16 bytes.
 pub fn constants() -> &'static [u8] {
@@ -62,7 +66,7 @@ impl Stencil {
     pub fn holes(self) -> impl Iterator<Item = Hole> {
         self.holes.iter().map(|&[low, high, word, kind, addend @ ..]| Hole {
             offset: u16::from_le_bytes([low, high]).into(),
-            word: (word != u8::MAX).then_some(word.into()),
+            word,
             relocation: Relocation(kind),
             addend: i32::from_le_bytes(addend),
         })
@@ -73,9 +77,10 @@ impl Stencil {
 #[derive(Clone, Copy, Debug)]
 pub struct Hole {
     /// Where it is in the stencil.
-    pub offset: usize,
-    /// Which of the instruction's words goes there, or else the address of the [`constants`].
-    pub word: Option<usize>,
+    pub offset: u32,
+    /// Which of the instruction's words goes there. One that it does not have stands for the
+    /// address of the [`constants`].
+    pub word: u8,
     /// How it is written.
     pub relocation: Relocation,
     /// What is added first.

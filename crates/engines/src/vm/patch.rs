@@ -4,12 +4,13 @@
 //! made, the stub has the callee translated and the call is rewritten to go straight there.
 //! When a draft is replaced, calls from good code are rewritten again, and the rest are forwarded.
 
+use std::sync::LazyLock;
 use std::sync::atomic::AtomicUsize;
 
-use phiber_codegen::{FrameRef, Instruction, Item, Label, Lowered, Word};
+use phiber_codegen::{Frame, FrameRef, Instruction, Item, Label, Lowered, Word};
 use phiber_handlers::processor;
 use phiber_handlers::stencils::{self, Hole, Stencil};
-use phiber_ir::{FunctionId, Trap};
+use phiber_ir::{FunctionId, Run, Trap};
 use phiber_isa::{Control, Family, InstructionSet};
 use rustc_hash::FxHashMap;
 
@@ -67,6 +68,7 @@ impl Linker {
     ) -> Result<Translation, Trap> {
         let mut copier = Copier {
             lowered,
+            frame: lowered.frame,
             function,
             entries,
             drafts: &self.drafts,
@@ -89,16 +91,13 @@ impl Linker {
         let mut tables = Vec::new();
         for item in &lowered.items {
             let offset = copier.code.len();
-            if let Item::Instruction(instruction) = *item {
-                sites.note_instruction(instruction, offset);
-                copier.instruction(instruction);
-                continue;
-            }
             match *item {
+                Item::Instruction(instruction) => {
+                    sites.note_instruction(instruction, offset);
+                    copier.instruction(instruction);
+                }
                 Item::Label(label) => labels[label.0 as usize] = offset as u32,
-                Item::Loop => copier.align(LOOP_ALIGNMENT, MOST_PADDING),
-                Item::Table(label, entries) => tables.push((label, entries)),
-                _ => sites.note(item, offset),
+                _ => copier.rare_item(item, &mut sites, &mut tables),
             }
         }
         for (label, entries) in tables {
@@ -152,8 +151,8 @@ impl Linker {
         jump.copy_to(&mut code);
         for Hole { offset, relocation, addend, .. } in jump.holes() {
             relocation.apply(
-                &mut code[offset..],
-                entry + offset as u64,
+                &mut code[offset as usize..],
+                entry + u64::from(offset),
                 new.wrapping_add_signed(addend.into()),
             );
         }
@@ -162,7 +161,7 @@ impl Linker {
 
     /// Makes the call with this return address go to `entry`.
     pub fn link(&mut self, return_address: u64, entry: u64) {
-        let (_, hole) = call_stencil();
+        let hole = *CALL_HOLE;
         let (place, value) = (return_address - 4, entry.wrapping_add_signed(hole.addend.into()));
         self.memory.rewrite(place, |code| hole.relocation.apply(code, place, value));
     }
@@ -174,15 +173,15 @@ fn stencil_of(control: Control) -> Stencil {
     Stencil::of(opcode.expect("native code has this instruction"))
 }
 
-/// A direct call, and its hole, which is in its last four bytes.
-fn call_stencil() -> (Stencil, Hole) {
-    let stencil = stencil_of(Control::NativeCall);
-    (stencil, stencil.holes().next().expect("a call has a hole for its callee"))
-}
+/// The hole of a direct call, which is in its last four bytes.
+static CALL_HOLE: LazyLock<Hole> = LazyLock::new(|| {
+    stencil_of(Control::NativeCall).holes().next().expect("a call has a hole for its callee")
+});
 
 /// The code of one function while it grows.
 struct Copier<'a> {
     lowered: &'a Lowered,
+    frame: Frame,
     function: Option<FunctionId>,
     entries: &'a [AtomicUsize],
     drafts: &'a FxHashMap<FunctionId, Vec<u64>>,
@@ -218,21 +217,26 @@ impl Copier<'_> {
     fn instruction(&mut self, instruction: Instruction) {
         let words = &self.lowered.words[instruction.words.range()];
         let stencil = Stencil::of(instruction.opcode);
-        let start = self.code.len();
+        let start = self.code.len() as u32;
         stencil.copy_to(&mut self.code);
         for hole in stencil.holes() {
             let hole = Hole { offset: start + hole.offset, ..hole };
-            match hole.word.map(|index| words[index]) {
-                Some(word @ (Word::Number(number) | Word::Frame(FrameRef::Slot(number)))) => {
-                    self.fill(hole, self.lowered.frame.settle(word, number).into())
+            match words.get(usize::from(hole.word)) {
+                Some(&word @ (Word::Number(number) | Word::Frame(FrameRef::Slot(number)))) => {
+                    self.fill(hole, self.frame.settle(word, number).into())
                 }
-                Some(Word::Label(label)) => self.jumps.push((hole, label)),
-                Some(Word::Callee(callee)) => {
-                    self.code.truncate(start);
-                    self.call(stencil, callee);
-                }
-                word => self.fill_rare(hole, word),
+                Some(&Word::Label(label)) => self.jumps.push((hole, label)),
+                word => self.fill_rare(hole, word.copied()),
             }
+        }
+    }
+
+    #[inline(never)]
+    fn rare_item(&mut self, item: &Item, sites: &mut Sites, tables: &mut Vec<(Label, Run)>) {
+        match *item {
+            Item::Loop => self.align(LOOP_ALIGNMENT, MOST_PADDING),
+            Item::Table(label, entries) => tables.push((label, entries)),
+            _ => sites.note(item, self.code.len()),
         }
     }
 
@@ -241,16 +245,15 @@ impl Copier<'_> {
         let constant = |index: u32| self.lowered.constants[index as usize];
         match word {
             None => self.fill(hole, self.constants),
-            Some(Word::Frame(reference)) => {
-                self.fill(hole, self.lowered.frame.resolve(reference).into())
-            }
+            Some(Word::Frame(reference)) => self.fill(hole, self.frame.resolve(reference).into()),
+            Some(Word::Callee(callee)) => self.call(hole, callee),
             Some(Word::Table(label)) => self.jumps.push((hole, label)),
             Some(Word::Wide(index)) => self.literal(hole, (constant(index) as u64).to_le_bytes()),
             Some(Word::Vector(index)) => self.literal(hole, constant(index).to_le_bytes()),
             Some(Word::Request(index)) => {
                 self.literal(hole, address(&self.requests[index as usize]).to_le_bytes());
             }
-            Some(Word::Number(_) | Word::Label(_) | Word::Callee(_)) => {
+            Some(Word::Number(_) | Word::Label(_)) => {
                 unreachable!("it is common")
             }
         }
@@ -260,8 +263,8 @@ impl Copier<'_> {
     fn fill(&mut self, hole: Hole, value: u64) {
         let value = value.wrapping_add_signed(hole.addend.into());
         hole.relocation.apply(
-            &mut self.code[hole.offset..],
-            self.start + hole.offset as u64,
+            &mut self.code[hole.offset as usize..],
+            self.start + u64::from(hole.offset),
             value,
         );
     }
@@ -272,19 +275,19 @@ impl Copier<'_> {
         self.literals.extend(bytes);
     }
 
-    #[inline(never)]
-    fn call(&mut self, stencil: Stencil, callee: FunctionId) {
-        let hole = stencil.holes().next().expect("a call has a hole for its callee");
+    /// Completes the call that has just been copied.
+    fn call(&mut self, mut hole: Hole, callee: FunctionId) {
         let own = (self.function == Some(callee)).then_some(self.start);
         let known = entry_of(self.entries, callee).map(|entry| entry as u64).or(own);
         let is_provisional = !self.lowered.is_draft && self.drafts.contains_key(&callee);
         // A hole that will be rewritten must not straddle two words.
-        let misplaced = (self.here() as usize + hole.offset) % 8;
+        let misplaced = (self.start + u64::from(hole.offset)) as usize % 8;
         if (known.is_none() || is_provisional) && misplaced > 4 {
+            let start = (hole.offset - CALL_HOLE.offset) as usize;
             processor::pad(&mut self.code, 8 - misplaced);
+            self.code[start..].rotate_right(8 - misplaced);
+            hole.offset += 8 - misplaced as u32;
         }
-        let hole = Hole { offset: self.code.len() + hole.offset, ..hole };
-        stencil.copy_to(&mut self.code);
         self.fill(hole, known.unwrap_or(self.stub));
         if known.is_none() {
             self.unlinked.push((self.code.len() as u32, callee));

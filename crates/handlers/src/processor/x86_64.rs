@@ -49,11 +49,12 @@ impl Relocation {
         let relative = matches!(self.0, PC32 | PLT32);
         let bytes =
             (if relative { value.wrapping_sub(address) } else { value } as u32).to_le_bytes();
-        match self.0 {
-            BITS_8 => code[0] = bytes[0],
-            BITS_16 => code[..2].copy_from_slice(&bytes[..2]),
-            _ => code[..4].copy_from_slice(&bytes),
+        if self.0 < BITS_16 {
+            return code[..4].copy_from_slice(&bytes);
         }
+        std::hint::cold_path();
+        let length = if self.0 == BITS_8 { 1 } else { 2 };
+        code[..length].copy_from_slice(&bytes[..length]);
     }
 }
 
