@@ -85,6 +85,8 @@ impl<G: Guest> Debugger<'_, G> {
         };
         let (file, first) = match (place, self.listed) {
             ("", Some(next)) => next,
+            // The code that calls a program's `main` has no lines.
+            ("", None) if current == Line::Unknown => around(self.line_named("1")?)?,
             ("", None) => around(current)?,
             _ => around(self.line_named(place)?)?,
         };

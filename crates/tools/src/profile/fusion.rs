@@ -15,7 +15,8 @@ use serde::{Deserialize, Serialize};
 
 use super::increase;
 
-/// The most offsets and globals that a tree can name.
+/// The most inputs that a tree can have, and the most offsets and globals that it can name.
+const MOST_INPUTS: usize = MAX_OPERANDS - 1;
 const MOST_NUMBERS: usize = 2;
 /// How many instructions back the maker of an input is looked for.
 const FURTHEST: usize = 8;
@@ -251,10 +252,10 @@ impl Link {
         };
         let can_keep = between.is_empty() && reads == 1 && !user.shape.has_output();
         let keeps = is_needed_later || reads > 1;
-        let operands = maker.inputs.len() + user.shape.operands.len() - usize::from(!keeps);
         let fields = maker.shape.fields.iter().chain(&user.shape.fields);
         let numbers = fields.filter(|field| matches!(field, Field::Number)).count();
-        let fits = operands <= MAX_OPERANDS && numbers <= MOST_NUMBERS;
+        let fits =
+            maker.inputs.len() + user.inputs.len() - 1 <= MOST_INPUTS && numbers <= MOST_NUMBERS;
         if !(fits && inner.iter().all(can_move) && (can_keep || !keeps)) {
             return None;
         }

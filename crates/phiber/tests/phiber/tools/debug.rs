@@ -26,6 +26,11 @@ fn a_binary_is_stepped_by_offsets() {
 }
 
 #[test]
+fn the_source_can_be_listed_before_its_first_line_runs() {
+    debug(TRIVM.case(), &["a.tvm"], "list\n").says("(phiber) list\n     1  proc square (1), 1\n");
+}
+
+#[test]
 fn the_walk_through_is_true() {
     let manual = include_str!("../../../../../docs/tools.md");
     let (_, session) = manual.split_once("$ phiber debug examples/grades.c\n").unwrap();
