@@ -29,6 +29,10 @@ pub enum Runner {
     Patch,
     Jit,
     Auto,
+    /// `auto` with a time limit that is never reached.
+    AutoDeadline,
+    /// `auto` with more fuel than it needs.
+    AutoFuel,
 }
 
 impl Runner {
@@ -61,6 +65,8 @@ impl Runner {
             Self::Wasmtime => (wasmtime()?, "run -C cache=n --dir ."),
             Self::Winch => (wasmtime()?, "run -C cache=n -C compiler=winch --dir ."),
             Self::Pulley => (wasmtime()?, "run -C cache=n --target pulley64 --dir ."),
+            Self::AutoDeadline => (phiber.path()?.into(), "run --timeout 100000 --dir ."),
+            Self::AutoFuel => (phiber.path()?.into(), "run --fuel 1000000000000000 --dir ."),
             engine => (phiber.path()?.into(), &*format!("run --engine {engine} --dir .")),
         };
         let mut command = Command::new(program);
@@ -109,8 +115,8 @@ impl Phiber {
         let scratch = cache.scratch()?;
         fs::write(scratch.path().join("empty.wat"), r#"(module (func (export "_start")))"#)?;
         let phiber = self.path()?;
-        let output = Command::new(phiber)
-            .args(["run", "--engine", &engine.to_string(), "empty.wat"])
+        let output = (engine.launcher(cache, self)?.expect("an engine has a command"))
+            .arg("empty.wat")
             .current_dir(&scratch)
             .output()
             .with_context(|| format!("cannot run {}", phiber.display()))?;

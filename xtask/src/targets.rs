@@ -54,6 +54,8 @@ const TARGETS: &[Target] = &[
     target(Auto, Time, Peer(Native), &["issa-factorial", "issa-fibonacci", "trivm"], Worst, 3.0),
     target(Auto, Time, Peer(Native), &["issa-array"], Mean, 5.0),
     target(Auto, Time, Peer(Native), &["cc"], Mean, 3.0),
+    target(Runner::AutoDeadline, Time, Peer(Auto), &["c", "long", "short"], Mean, 1.03),
+    target(Runner::AutoFuel, Time, Peer(Auto), &["c", "long", "short"], Mean, 1.15),
 ];
 
 const fn target(

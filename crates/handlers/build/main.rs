@@ -36,7 +36,10 @@ fn main() {
     let wanted = cfg!(any(feature = "threaded", feature = "stencils"));
     let Some(processor) = target_processor().filter(|_| wanted) else { return };
     enable("machine_code");
-    compiler::write(&out.join("context.s"), processor.context_switch() + &processor.bridges());
+    compiler::write(
+        &out.join("context.s"),
+        [processor.context_switch(), processor.bridges(), processor.fuel_bridge()].concat(),
+    );
     let compiler = Compiler::new(out, processor);
     std::thread::scope(|scope| {
         if cfg!(feature = "threaded") {

@@ -15,14 +15,17 @@ pub fn words_of(text: &str) -> impl Iterator<Item = &str> {
 
 /// A template's text, cut up so that its registers can be renamed quickly.
 pub struct Renamer {
-    /// Text, each piece followed by a register: its class, number and name among those it has.
-    pieces: Vec<(String, Option<(Class, usize, usize)>)>,
+    /// Text, each piece followed by a register.
+    pieces: Vec<(String, Option<Mention>)>,
 }
+
+/// A register's class, its number, and which of its names is used.
+type Mention = (Class, usize, usize);
 
 /// The names of the registers that hold values.
 pub struct RegisterNames {
     by_number: [Vec<Vec<String>>; 2],
-    by_name: HashMap<String, (Class, usize, usize)>,
+    by_name: HashMap<String, Mention>,
 }
 
 impl RegisterNames {

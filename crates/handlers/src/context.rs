@@ -25,6 +25,8 @@ unsafe extern "C" {
     safe static phiber_to_compiled_return: u8;
     safe static phiber_request_bridge: u8;
     safe static phiber_call_bridge: u8;
+    safe static phiber_fuel_bridge: u8;
+    safe static phiber_fuel_return: u8;
     safe static phiber_from_compiled_return: u8;
 }
 
@@ -47,6 +49,11 @@ pub fn request_bridge() -> u64 {
     address(&raw const phiber_request_bridge)
 }
 
+/// The same for a request for fuel, which keeps every register.
+pub fn fuel_bridge() -> u64 {
+    address(&raw const phiber_fuel_bridge)
+}
+
 /// What compiled code calls to reach [`Vm::function`] on `patch`, or to have it compiled.
 pub fn call_bridge() -> u64 {
     address(&raw const phiber_call_bridge)
@@ -59,15 +66,13 @@ pub fn call_bridge() -> u64 {
 ///
 /// The two describe a frame of a stopped guest.
 pub unsafe fn past_bridge(return_address: u64, sp: u64) -> Option<u64> {
-    if return_address == address(&raw const phiber_to_compiled_return) {
+    let is = |label: &u8| return_address == address(label);
+    if is(&phiber_to_compiled_return) && BRIDGE_ALIGNS {
         // SAFETY: the bridge pushed this word.
-        Some(if BRIDGE_ALIGNS {
-            unsafe { *std::ptr::with_exposed_provenance(sp as usize) }
-        } else {
-            sp
-        })
+        Some(unsafe { *std::ptr::with_exposed_provenance(sp as usize) })
+    } else if is(&phiber_to_compiled_return) || is(&phiber_fuel_return) {
+        Some(sp)
     } else {
-        (return_address == address(&raw const phiber_from_compiled_return))
-            .then_some(sp + BRIDGE_BYTES)
+        is(&phiber_from_compiled_return).then_some(sp + BRIDGE_BYTES)
     }
 }

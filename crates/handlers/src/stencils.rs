@@ -48,6 +48,11 @@ impl Stencil {
         Self { holes: holes.as_chunks().0, rest, length: (entry >> 32) as u16 as usize }
     }
 
+    /// The number of bytes in its code.
+    pub fn length(self) -> usize {
+        self.length
+    }
+
     /// Appends the code, with its holes still open.
     #[inline]
     pub fn copy_to(self, code: &mut Vec<u8>) {

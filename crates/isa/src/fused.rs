@@ -43,7 +43,7 @@ pub(crate) const NATIVE: &[&[Node]] = &[
 pub(crate) const INTERPRETED: &[&[Node]] = &[
     // Addresses.
     &[Op(I32Add), Op(I32Shl), Any, Imm, Any],
-    &[Op(I32Add), Op(I32Mul), Any, Imm, Any],
+    &[Op(I32Add), Op(I32Mul), Any, Any, Any],
     &[Op(I32And), Op(I32ShrU), Any, Imm, Imm],
     &[Op(I32And), Op(I32Add), Any, Imm, Imm],
     &[Op(I32Add), Op(I32Add), Any, Any, Any],
@@ -58,6 +58,7 @@ pub(crate) const INTERPRETED: &[&[Node]] = &[
     &[Load(L::I32U8), Load(L::I32), Any],
     &[Store(S::I32), Op(I32Add), Any, Any, Any],
     &[Store(S::I32Low8), Op(I32Add), Any, Any, Any],
+    &[Store(S::I32Low16), Op(I32Add), Any, Any, Any],
     &[Store(S::I64), Op(I32Add), Any, Any, Any],
     // Arithmetic.
     &[Op(I32Or), Op(I32Shl), Any, Imm, Any],
@@ -80,6 +81,7 @@ pub(crate) const INTERPRETED: &[&[Node]] = &[
     &[Store(S::I32), Any, Keep, Op(I32Add), Stored(L::I32), Imm],
     &[Store(S::I32), Any, Op(I32Add), Keep, Load(L::I32), Any, Imm],
     &[Store(S::I32), Any, Op(I32Or), Any, Any],
+    &[Store(S::I32), Keep, Op(I32Add), Any, Imm, Any],
     &[Store(S::F64), Any, Op(F64Add), Any, Any],
     &[Store(S::F64), Any, Op(F64Sub), Any, Any],
     // Tests, and the ends of loops.
@@ -95,7 +97,8 @@ pub(crate) const INTERPRETED: &[&[Node]] = &[
     &[If, Op(I32Eq), Keep, Op(I32Add), Any, Imm, Any],
     &[If, Op(I32LtS), Keep, Op(I32Add), Any, Imm, Any],
     &[If, Op(I32LtU), Keep, Op(I32Add), Any, Imm, Any],
-    // The stack pointer of compiled C.
+    // Globals: the stack pointer of compiled C, and the registers of Haskell.
+    &[Load(L::I32), GlobalGet(I32)],
     &[Op(I32Add), GlobalGet(I32), Imm],
     &[GlobalSet(I32), Keep, Op(I32Add), GlobalGet(I32), Imm],
     &[GlobalSet(I32), Op(I32Add), Any, Imm],

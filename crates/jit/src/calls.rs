@@ -127,6 +127,7 @@ impl Translator<'_> {
                 }
             };
             let registers = self.builder.inst_results(call).to_vec();
+            self.reload_fuel();
             return self.receive(results, &registers);
         };
 
@@ -146,6 +147,7 @@ impl Translator<'_> {
             Code::At(address) => self.builder.ins().try_call_indirect(address, &arguments, table),
         };
         self.builder.switch_to_block(returned);
+        self.reload_fuel();
         self.receive(results, &registers)
     }
 
@@ -170,6 +172,17 @@ impl Translator<'_> {
             [request, self.layout.request_bridge].map(|address| self.address(address));
         self.set_state(self.layout.request, request);
         self.invoke(Code::At(bridge), types, arguments, handler)
+    }
+
+    /// Asks for the fuel to start `block`.
+    pub(crate) fn request_fuel(&mut self, block: phiber_ir::Block) {
+        let request = Request { need: Need::Fuel(block), arguments: [].into(), results: [].into() };
+        let request = self.linkage.request(&request, 0);
+        let request = self.address(request);
+        self.set_state(self.layout.request, request);
+        let signature = self.builder.import_signature(ir::Signature::new(CallConv::PreserveAll));
+        let bridge = self.address(self.layout.fuel_bridge);
+        self.builder.ins().call_indirect(signature, bridge, &[]);
     }
 
     /// Has the runtime make a call.

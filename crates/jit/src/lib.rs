@@ -50,6 +50,8 @@ pub struct Layout {
     pub cells: u64,
     /// The bridge that leaves with the request in the state.
     pub request_bridge: u64,
+    /// The same for a request for fuel, which keeps every register.
+    pub fuel_bridge: u64,
     /// The bridge that calls the function named in the state.
     pub call_bridge: u64,
 }

@@ -34,6 +34,8 @@ pub(crate) struct Translator<'a> {
     pub state_flags: MemFlagsData,
     /// Where memory starts, if it never moves.
     memory: Option<ir::Value>,
+    /// A copy of the fuel, if loops use any. Going through memory would hold up every turn.
+    fuel: Option<Variable>,
 }
 
 #[derive(Clone, Copy)]
@@ -95,12 +97,20 @@ pub(crate) fn run(
         global_flags: MemFlagsData::new().with_notrap().with_alias_region(globals),
         state_flags: MemFlagsData::new().with_notrap().with_alias_region(state),
         memory: None,
+        fuel: None,
     };
-    translator.start(entry, &params);
     let mut costs_fuel = function.loop_headers();
+    if target.metered && costs_fuel.contains(&true) {
+        translator.fuel = Some(translator.builder.declare_var(types::I64));
+    }
+    translator.start(entry, &params);
+    let mut is_handler = index_vec![false; function.blocks.len()];
+    for data in function.blocks.iter().filter(|data| data.terminator == Terminator::Catch) {
+        is_handler[function.edges[data.edges.end as usize - 1].target] = true;
+    }
     costs_fuel[Block::ENTRY] = true;
     for block in function.blocks.indices() {
-        translator.block(block, target.metered && costs_fuel[block]);
+        translator.block(block, target.metered && costs_fuel[block], is_handler[block]);
     }
     translator.builder.seal_all_blocks();
     translator.builder.finalize(isa.frontend_config());
@@ -119,6 +129,7 @@ impl Translator<'_> {
         self.memory =
             self.target.guarded.then(|| self.constant_state(self.layout.memory, types::I64));
 
+        self.reload_fuel();
         let is_call = |node: &phiber_ir::Node| matches!(node.inst, Inst::Call(_));
         if self.function.nodes.iter().any(is_call) {
             let sp = self.builder.ins().get_stack_pointer(types::I64);
@@ -249,12 +260,15 @@ impl<'a> Translator<'a> {
         self.builder.ins().store(self.state_flags, value, vm, offset);
     }
 
-    fn block(&mut self, block: Block, costs_fuel: bool) {
+    fn block(&mut self, block: Block, costs_fuel: bool, is_handler: bool) {
         let Some(created) = self.blocks[block] else { return };
         let data = &self.function.blocks[block];
         self.builder.switch_to_block(created);
         for (phi, param) in self.phis(block).zip(self.builder.block_params(created).to_vec()) {
             self.define(phi, param);
+        }
+        if is_handler {
+            self.reload_fuel();
         }
         if costs_fuel {
             self.at(self.function.start_of(block));
@@ -285,17 +299,32 @@ impl<'a> Translator<'a> {
         self.terminator(block);
     }
 
+    /// Brings the copy of the fuel up to date, after other code has run.
+    pub fn reload_fuel(&mut self) {
+        if let Some(copy) = self.fuel {
+            let fuel = self.state(self.layout.fuel, types::I64);
+            self.builder.def_var(copy, fuel);
+        }
+    }
+
     fn tick(&mut self, block: Block) {
         let [again, empty, next] = [(); 3].map(|()| self.builder.create_block());
         self.builder.ins().jump(again, &[]);
         self.builder.switch_to_block(again);
-        let (fuel, one) = (self.state(self.layout.fuel, types::I64), self.constant(Type::I64, 1));
-        let (left, borrowed) = self.builder.ins().usub_overflow(fuel, one);
+        let fuel = match self.fuel {
+            Some(copy) => self.builder.use_var(copy),
+            None => self.state(self.layout.fuel, types::I64),
+        };
+        let [zero, one] = [0, 1].map(|number| self.constant(Type::I64, number));
+        let left = self.builder.ins().isub(fuel, one);
+        let is_empty = self.builder.ins().icmp(IntCC::SignedLessThan, left, zero);
         self.set_state(self.layout.fuel, left);
-        self.builder.ins().brif(borrowed, empty, &[], next, &[]);
+        self.fuel.inspect(|&copy| self.builder.def_var(copy, left));
+        self.builder.ins().brif(is_empty, empty, &[], next, &[]);
         self.builder.set_cold_block(empty);
         self.builder.switch_to_block(empty);
-        self.request(Need::Fuel(block), (&[], &[]), &[], None);
+        self.request_fuel(block);
+        self.reload_fuel();
         self.builder.ins().jump(again, &[]);
         self.builder.switch_to_block(next);
     }

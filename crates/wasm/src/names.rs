@@ -35,7 +35,7 @@ impl Names {
                 .find_map(|it| if let Name::Local(it) = it { Some(it) } else { None });
             let functions = locals.into_iter().flatten().map_while(Result::ok);
             let named = functions.flat_map(|function| {
-                let names = function.names.into_iter().map_while(Result::ok);
+                let names = function.names.map_while(Result::ok);
                 names.map(move |local| ((function.index, local.index), local.name.into()))
             });
             named.collect()

@@ -63,6 +63,7 @@ impl Linkage for Links<'_> {
             native_limit: offset_of!(Vm, native_limit) as i32,
             cells: address(&*self.cells.0),
             request_bridge: context::request_bridge(),
+            fuel_bridge: context::fuel_bridge(),
             call_bridge: context::call_bridge(),
         }
     }

@@ -19,9 +19,10 @@ use super::code_memory::CodeMemory;
 use super::request::Request;
 use super::translations::{Sites, Translation, entry_of};
 
-/// What the start of an innermost loop is aligned to, and the most padding that is worth.
-const LOOP_ALIGNMENT: u64 = 32;
-const MOST_PADDING: usize = 20;
+/// The processor fetches code in lines of this many bytes, about one in each cycle.
+const LINE: u64 = 64;
+/// In a loop of more items than this, one line more hardly matters.
+const SHORT_LOOP: usize = 32;
 
 /// The machine code of one executable.
 #[derive(Default)]
@@ -89,7 +90,7 @@ impl Linker {
         let mut labels = vec![0; lowered.targeted.len()];
         let mut sites = Sites::with_capacity(lowered.items.len());
         let mut tables = Vec::new();
-        for item in &lowered.items {
+        for (index, item) in lowered.items.iter().enumerate() {
             let offset = copier.code.len();
             match *item {
                 Item::Instruction(instruction) => {
@@ -97,11 +98,11 @@ impl Linker {
                     copier.instruction(instruction);
                 }
                 Item::Label(label) => labels[label.0 as usize] = offset as u32,
-                _ => copier.rare_item(item, &mut sites, &mut tables),
+                _ => copier.rare_item(index, &mut sites, &mut tables),
             }
         }
         for (label, entries) in tables {
-            copier.align(4, 4);
+            copier.align(4);
             let start = copier.code.len() as u32;
             labels[label.0 as usize] = start;
             for word in &lowered.words[entries.range()] {
@@ -206,10 +207,26 @@ impl Copier<'_> {
         self.start + self.code.len() as u64
     }
 
-    fn align(&mut self, alignment: u64, most: usize) {
+    fn align(&mut self, alignment: u64) {
         let padding = (self.here().next_multiple_of(alignment) - self.here()) as usize;
-        if padding <= most {
-            processor::pad(&mut self.code, padding);
+        processor::pad(&mut self.code, padding);
+    }
+
+    /// Moves the loop that `items` start with to the next line, if it then takes up one line less.
+    fn align_loop(&mut self, items: &[Item]) {
+        let Some(&Item::Label(header)) = items.first() else { return };
+        let (mut length, mut whole) = (0, 0);
+        for item in items.iter().take(SHORT_LOOP) {
+            if let Item::Instruction(Instruction { opcode, words, .. }) = *item {
+                length += Stencil::of(opcode).length() as u64;
+                if matches!(self.lowered.words[words.range()], [.., Word::Label(to)] if to == header)
+                {
+                    whole = length;
+                }
+            }
+        }
+        if whole > 0 && (self.here() % LINE + whole).div_ceil(LINE) > whole.div_ceil(LINE) {
+            self.align(LINE);
         }
     }
 
@@ -232,9 +249,10 @@ impl Copier<'_> {
     }
 
     #[inline(never)]
-    fn rare_item(&mut self, item: &Item, sites: &mut Sites, tables: &mut Vec<(Label, Run)>) {
+    fn rare_item(&mut self, index: usize, sites: &mut Sites, tables: &mut Vec<(Label, Run)>) {
+        let item = &self.lowered.items[index];
         match *item {
-            Item::Loop => self.align(LOOP_ALIGNMENT, MOST_PADDING),
+            Item::Loop => self.align_loop(&self.lowered.items[index + 1..]),
             Item::Table(label, entries) => tables.push((label, entries)),
             _ => sites.note(item, self.code.len()),
         }
@@ -298,7 +316,7 @@ impl Copier<'_> {
 
     fn finish(mut self, labels: &[u32]) -> (Vec<u8>, Box<[Request]>) {
         if !self.literals.is_empty() {
-            self.align(16, 16);
+            self.align(16);
         }
         let literals = self.here();
         self.code.append(&mut self.literals);

@@ -104,6 +104,10 @@ pub(super) fn sample(
     (function, block): Job,
     caller: Option<FunctionId>,
 ) -> Option<Arc<CompiledLoop>> {
+    if executable.variant().metered && !is_forced() {
+        // Counting fuel costs Cranelift's code more than it has over that of `patch`.
+        return None;
+    }
     let translations = executable.translations();
     let mut state = translations.tiers.lock();
     state.samples = state.samples.saturating_add(1);

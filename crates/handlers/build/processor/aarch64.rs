@@ -199,6 +199,25 @@ impl Processor for AArch64 {
         )
     }
 
+    fn fuel_bridge(&self) -> String {
+        let integers = (Family::Native.registers(Class::Integer)..30).map(|n| format!("x{n}"));
+        let vectors = (Family::Native.registers(Class::Float)..32).map(|n| format!("q{n}"));
+        let (mut save, mut load) = (String::new(), String::new());
+        for (place, name) in (SCRATCH..).step_by(16).zip(integers.chain(vectors)) {
+            save += &format!("str {name}, [x21, #{place}]\n");
+            load += &format!("ldr {name}, [x21, #{place}]\n");
+        }
+        let [start, resume] = fuel_labels();
+        format!(
+            "{start}{PUSH_LINK}
+            {save}ldr x23, [x21, #{FP}]
+            bl phiber_leave
+            {resume}{load}{POP_LINK}
+            ret
+            .popsection\n"
+        )
+    }
+
     fn bridges(&self) -> String {
         let out: String = (0..6).rev().map(|n| format!("mov x{}, x{n}\n", n + 2)).collect();
         let back: String = (0..6).map(|n| format!("mov x{n}, x{}\n", n + 2)).collect();

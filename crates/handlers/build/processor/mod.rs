@@ -53,6 +53,11 @@ fn bridge_labels() -> [String; 5] {
     [section(".text.phiber_context,\"ax\"", "phiber_to_compiled"), a, b, c, d]
 }
 
+/// The labels of the fuel bridge: its start, and the place that leaving returns to.
+fn fuel_labels() -> [String; 2] {
+    [section(".text.phiber_context,\"ax\"", "phiber_fuel_bridge"), symbol("phiber_fuel_return")]
+}
+
 /// A stand-in for an instruction, which passes through the compiler as a call of its name.
 #[derive(Clone, Copy, Debug)]
 pub enum Marker {
@@ -165,4 +170,7 @@ pub trait Processor: Sync {
     fn context_switch(&self) -> String;
     /// The bridges between the registers of `patch` and those of Cranelift's `tail` convention.
     fn bridges(&self) -> String;
+    /// The bridge by which compiled code asks for fuel. It keeps every register, so that the loops
+    /// that call it need not spill any.
+    fn fuel_bridge(&self) -> String;
 }

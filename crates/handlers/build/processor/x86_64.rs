@@ -205,6 +205,23 @@ impl Processor for X86_64 {
         )
     }
 
+    fn fuel_bridge(&self) -> String {
+        let integers = ["rax", "rcx", "rdx", "rdi", "r14"].map(|name| ("movq", name.into()));
+        let vectors =
+            (Family::Native.registers(Class::Float)..16).map(|n| ("movups", format!("xmm{n}")));
+        let (mut save, mut load) = (String::new(), String::new());
+        for (place, (copy, name)) in
+            (SCRATCH..).step_by(16).zip(integers.into_iter().chain(vectors))
+        {
+            save += &format!("{copy} %{name}, {place}(%r15)\n");
+            load += &format!("{copy} {place}(%r15), %{name}\n");
+        }
+        let [start, resume] = fuel_labels();
+        format!(
+            "{start}{save}movq {FP}(%r15), %rdi\ncall phiber_leave\n{resume}{load}ret\n.popsection\n"
+        )
+    }
+
     fn bridges(&self) -> String {
         let arguments = ["rdi", "rsi", "rdx", "rcx", "r8", "r9"];
         let results = ["rax", "rcx", "rdx", "rsi", "rdi", "r8"];
