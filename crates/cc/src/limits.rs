@@ -15,6 +15,9 @@ pub const INCLUDE_DEPTH: usize = 200;
 /// The tokens that one translation unit reads from files or produces from macros.
 pub const TOKENS: usize = 12_000_000;
 
+/// A token from a macro counts once more for each so many bytes, since each copy is read in full.
+pub const BYTES_PER_TOKEN: usize = 16;
+
 /// The bytes of one object, and of one function's variables together.
 pub const OBJECT_BYTES: u32 = 1 << 30;
 

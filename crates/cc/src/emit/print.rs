@@ -12,6 +12,8 @@ use crate::tree::{Function, Global, Linkage};
 
 /// The machine allows no more in a signature.
 const MOST_PARAMETERS: usize = 255;
+/// The labels of a function with a longer name are named after its number.
+const LONGEST_STEM: usize = 64;
 
 /// A global's name in assembly. A dot sets it apart from every name that C can spell.
 pub fn symbol<'a>(global: &Global<'a>) -> Cow<'a, str> {
@@ -113,10 +115,16 @@ impl<'c> Printer<'c> {
             self.access(from, access.fetch())?;
             self.access(to, access.store())?;
         }
+        // Every label repeats this, so it must not grow with the source.
+        let stem = if name.len() > LONGEST_STEM {
+            format!("function.{}", global.index).into()
+        } else {
+            name
+        };
         // Only the last of several positions in a row has any instructions.
         for (index, op) in procedure.code.iter().enumerate() {
             if !matches!((op, procedure.code.get(index + 1)), (Op::Line(_), Some(Op::Line(_)))) {
-                self.op(op, &name, frame)?;
+                self.op(op, &stem, frame)?;
             }
         }
         self.end_line();

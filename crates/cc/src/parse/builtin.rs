@@ -14,8 +14,12 @@ impl<'a> Parser<'a, '_> {
     pub(super) fn builtin(&mut self, name: Token<'a>) -> Result<Option<Expr<'a>>> {
         let place = name.place;
         if let "__func__" | "__FUNCTION__" | "__PRETTY_FUNCTION__" = name.text {
-            let function = self.body(place)?.name;
-            return Ok(Some(self.text(function.into(), Int::Char, place)));
+            let (arena, check, body) = (self.arena, self.check, self.body(place)?);
+            let text = body.name_text.get_or_insert_with(|| {
+                let bytes = arena.alloc_slice_copy(&[body.name.as_bytes(), b"\0"].concat());
+                check.literal(bytes, Int::Char, place)
+            });
+            return Ok(Some(check.global(text, place)));
         }
         let Some(short) = name.text.strip_prefix("__builtin_") else { return Ok(None) };
         self.parenthesized(|this| match short {

@@ -16,6 +16,8 @@ use crate::types::{Signature, Type};
 /// What the statements of the current function share.
 pub struct Body<'a> {
     pub name: &'a str,
+    /// The value of `__func__`, once that has been used.
+    pub name_text: Option<&'a Global<'a>>,
     pub signature: &'a Signature<'a>,
     /// Holds the address that a struct result is written to.
     pub result_address: Option<&'a Local<'a>>,
@@ -184,6 +186,7 @@ impl<'a> Parser<'a, '_> {
         check.tallest.set(0);
         self.body = Some(Body {
             name: name.text,
+            name_text: None,
             signature,
             result_address,
             needs: Needs::default(),

@@ -8,11 +8,17 @@ use phiber_source::quote;
 use super::define::{Form, Macro, Role};
 use super::{Preprocessor, print};
 use crate::lex::{Lexeme, Token, scan};
+use crate::limits;
 use crate::place::{Mistake, Place, Result};
 
 pub enum Pending<'a> {
     Token(Token<'a>),
     EndOf(&'a Macro<'a>),
+}
+
+/// What one more copy of a token takes of [`limits::TOKENS`].
+fn cost(token: &Token) -> usize {
+    1 + token.text.len() / limits::BYTES_PER_TOKEN
 }
 
 impl<'a> Preprocessor<'a, '_> {
@@ -53,7 +59,10 @@ impl<'a> Preprocessor<'a, '_> {
                         error.note(definition.place, "the macro is defined here")
                     })?
                 }
-                dynamic => return Ok(self.dynamic(name, dynamic)),
+                dynamic => {
+                    let token = self.dynamic(name, dynamic);
+                    return self.spend(cost(&token), name.place).map(|()| token);
+                }
             };
             let mut replacement = self.substitute(name, definition, &arguments)?;
             if let Some(first) = replacement.first_mut() {
@@ -170,7 +179,7 @@ impl<'a> Preprocessor<'a, '_> {
                     &single
                 }
             };
-            self.spend(tokens.len().max(1), name.place)?;
+            self.spend(tokens.iter().map(cost).sum::<usize>().max(1), name.place)?;
             follows_space |= part.token.follows_space && !part.pasted;
             let left = if part.pasted && has_left { output.pop() } else { None };
             has_left = left.is_some() || !tokens.is_empty();

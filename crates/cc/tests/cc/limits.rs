@@ -71,6 +71,13 @@ fn runaway_macros_and_includes_are_stopped() {
     let pasting =
         format!("#define J(a) a##a\n#define K(a) J(a)\n{}x{}", "K(".repeat(60), ")".repeat(60));
     assert!(errors(&pasting).contains("more than 12000000 tokens"));
+    let long = "x".repeat(50_000);
+    for start in
+        [format!("#define M0 \"{long}\""), format!("#line 1 \"{long}\"\n#define M0 __FILE__")]
+    {
+        let copies = format!("{start}\n{doubling}char *text = M20;");
+        assert!(errors(&copies).contains("more than 12000000 tokens"));
+    }
 
     let dir = tempfile::tempdir().unwrap();
     let path = dir.path().join("self.c");
@@ -78,6 +85,14 @@ fn runaway_macros_and_includes_are_stopped() {
     let file = phiber_source::Source::new(path.to_str().unwrap(), "#include __FILE__");
     let errors = build(Options { read_files: true, ..Options::default() }, &[file]).unwrap_err();
     assert!(errors.contains("#include nested more than 200 deep"), "{errors}");
+}
+
+#[test]
+fn a_long_name_is_not_repeated_for_each_statement() {
+    let body = "while (x) x = *__func__;".repeat(100);
+    let text = format!("int {}(int x) {{ {body} return x; }}", "f".repeat(10_000));
+    let assembly = phiber_cc::Compiler::default().compile(&source(&text)).unwrap();
+    assert!(assembly.len() < 6 * text.len(), "{} bytes", assembly.len());
 }
 
 #[test]
