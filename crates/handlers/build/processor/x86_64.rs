@@ -168,6 +168,11 @@ impl Processor for X86_64 {
         }
     }
 
+    fn branch(&self, dispatch: Dispatch, offset: usize) -> String {
+        let dispatch = self.dispatch(dispatch, 0);
+        format!("movslq {offset}(%rsi), %rax\naddq %rax, %rsi\n{dispatch}int3\nint3\nint3\n")
+    }
+
     fn context_switch(&self) -> String {
         let (mut load, mut save) = (String::new(), String::new());
         for (class, number) in value_registers() {

@@ -49,12 +49,23 @@ impl Relocation {
         let relative = matches!(self.0, PC32 | PLT32);
         let bytes =
             (if relative { value.wrapping_sub(address) } else { value } as u32).to_le_bytes();
-        match self.0 {
-            BITS_8 => code[0] = bytes[0],
-            BITS_16 => code[..2].copy_from_slice(&bytes[..2]),
-            _ => code[..4].copy_from_slice(&bytes),
+        if self.0 < BITS_16 {
+            return code[..4].copy_from_slice(&bytes);
         }
+        std::hint::cold_path();
+        let length = if self.0 == BITS_8 { 1 } else { 2 };
+        code[..length].copy_from_slice(&bytes[..length]);
     }
+}
+
+/// Overwrites the start of `code` with instructions that add `step` to the instruction pointer of
+/// threaded code and go to `distance` bytes from that start.
+pub fn write_branch(code: &mut [u8], step: i32, distance: i32) {
+    const ADD_RSI: [u8; 3] = [0x48, 0x81, 0xc6];
+    const JUMP: u8 = 0xe9;
+    let ([a, b, c, d], [e, f, g, h]) = (step.to_le_bytes(), (distance - 12).to_le_bytes());
+    code[..3].copy_from_slice(&ADD_RSI);
+    code[3..12].copy_from_slice(&[a, b, c, d, JUMP, e, f, g, h]);
 }
 
 /// Appends `length` bytes of instructions that do nothing.
