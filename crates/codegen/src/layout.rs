@@ -3,7 +3,7 @@
 use phiber_ir::{Block, Edge, IndexVec, Run, Terminator, Value};
 
 use crate::allocate::{Allocator, Arrangement, Ending, Register};
-use crate::emit::Move;
+use crate::moves::Move;
 use crate::{Instruction, Item, Label, Word};
 
 pub(crate) fn run(allocator: Allocator) -> Allocator {

@@ -21,6 +21,7 @@ mod flow;
 mod layout;
 mod listing;
 mod liveness;
+mod moves;
 mod prepare;
 mod select;
 mod stubs;

@@ -89,7 +89,7 @@ impl Translator<'_> {
         self.builder.ins().return_(&registers);
     }
 
-    fn address(&mut self, address: u64) -> ir::Value {
+    pub(crate) fn address(&mut self, address: u64) -> ir::Value {
         self.constant(Type::I64, address.into())
     }
 
@@ -172,17 +172,6 @@ impl Translator<'_> {
             [request, self.layout.request_bridge].map(|address| self.address(address));
         self.set_state(self.layout.request, request);
         self.invoke(Code::At(bridge), types, arguments, handler)
-    }
-
-    /// Asks for the fuel to start `block`.
-    pub(crate) fn request_fuel(&mut self, block: phiber_ir::Block) {
-        let request = Request { need: Need::Fuel(block), arguments: [].into(), results: [].into() };
-        let request = self.linkage.request(&request, 0);
-        let request = self.address(request);
-        self.set_state(self.layout.request, request);
-        let signature = self.builder.import_signature(ir::Signature::new(CallConv::PreserveAll));
-        let bridge = self.address(self.layout.fuel_bridge);
-        self.builder.ins().call_indirect(signature, bridge, &[]);
     }
 
     /// Has the runtime make a call.

@@ -5,6 +5,7 @@
 //! the engine's own stack. So a bridge that only shuffles registers lets either call the other.
 
 mod calls;
+mod fuel;
 mod operations;
 mod translate;
 mod vectors;

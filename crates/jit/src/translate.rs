@@ -35,7 +35,7 @@ pub(crate) struct Translator<'a> {
     /// Where memory starts, if it never moves.
     memory: Option<ir::Value>,
     /// A copy of the fuel, if loops use any. Going through memory would hold up every turn.
-    fuel: Option<Variable>,
+    pub fuel: Option<Variable>,
 }
 
 #[derive(Clone, Copy)]
@@ -297,36 +297,6 @@ impl<'a> Translator<'a> {
         }
         self.at(data.position);
         self.terminator(block);
-    }
-
-    /// Brings the copy of the fuel up to date, after other code has run.
-    pub fn reload_fuel(&mut self) {
-        if let Some(copy) = self.fuel {
-            let fuel = self.state(self.layout.fuel, types::I64);
-            self.builder.def_var(copy, fuel);
-        }
-    }
-
-    fn tick(&mut self, block: Block) {
-        let [again, empty, next] = [(); 3].map(|()| self.builder.create_block());
-        self.builder.ins().jump(again, &[]);
-        self.builder.switch_to_block(again);
-        let fuel = match self.fuel {
-            Some(copy) => self.builder.use_var(copy),
-            None => self.state(self.layout.fuel, types::I64),
-        };
-        let [zero, one] = [0, 1].map(|number| self.constant(Type::I64, number));
-        let left = self.builder.ins().isub(fuel, one);
-        let is_empty = self.builder.ins().icmp(IntCC::SignedLessThan, left, zero);
-        self.set_state(self.layout.fuel, left);
-        self.fuel.inspect(|&copy| self.builder.def_var(copy, left));
-        self.builder.ins().brif(is_empty, empty, &[], next, &[]);
-        self.builder.set_cold_block(empty);
-        self.builder.switch_to_block(empty);
-        self.request_fuel(block);
-        self.reload_fuel();
-        self.builder.ins().jump(again, &[]);
-        self.builder.switch_to_block(next);
     }
 
     fn instruction(&mut self, inst: Inst) -> Option<ir::Value> {

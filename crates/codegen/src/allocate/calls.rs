@@ -6,7 +6,7 @@ use phiber_isa::{Class, Control, Places};
 use super::{Allocator, Register};
 use crate::calls::FRAME_START;
 use crate::convention::{from_caller, slots_for};
-use crate::emit::Move;
+use crate::moves::Move;
 use crate::select::{self, Step};
 use crate::{FrameRef, Item, Label, Location, Need, Request, Word, passing};
 

@@ -19,9 +19,10 @@ use phiber_ir::{
 use phiber_isa::{Class, Control, Family, Kind};
 pub(crate) use registers::{Arrangement, Register};
 
-use crate::emit::{Emitter, Move};
+use crate::emit::Emitter;
 use crate::flow::Flow;
 use crate::liveness::Lives;
+use crate::moves::Move;
 use crate::select::{Steps, Work};
 use crate::webs::Webs;
 use crate::{FrameRef, Instruction, Item, Label, Location, Need, Target, Word};

@@ -5,7 +5,7 @@ use phiber_isa::{Class, Places};
 
 use super::Allocator;
 use crate::Location;
-use crate::emit::Move;
+use crate::moves::Move;
 
 /// A register of either class: the integer ones are 0 to 9, the others 10 to 19. Sets of
 /// registers are masks with those bits.

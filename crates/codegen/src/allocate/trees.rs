@@ -4,7 +4,8 @@ use phiber_ir::Value;
 use phiber_isa::{Class, Kind, MAX_OPERANDS, Place, Shape};
 
 use super::{Allocator, Register};
-use crate::emit::{Move, place_of};
+use crate::emit::place_of;
+use crate::moves::Move;
 use crate::select::Step;
 use crate::{Instruction, Location, Word};
 

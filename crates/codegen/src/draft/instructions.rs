@@ -6,7 +6,7 @@ use phiber_isa::{Class, Control, Family, Kind, MAX_GUARDED_OFFSET, Node, Root, S
 use super::Drafter;
 use super::plan::Home;
 use crate::convention::from_caller;
-use crate::emit::Move;
+use crate::moves::Move;
 use crate::select::{self, offset_of, plain};
 use crate::{Instruction, Item, Label, Location, Need, Request, Word, passing};
 

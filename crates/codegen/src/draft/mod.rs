@@ -14,8 +14,9 @@ use phiber_isa::{Control, Node, Root};
 pub(crate) use plan::Plan;
 use plan::{Home, time, writing_point};
 
-use crate::emit::{Emitter, Move};
+use crate::emit::Emitter;
 use crate::liveness::Span;
+use crate::moves::Move;
 use crate::{FrameRef, Item, Label, Location, Lowered, Need, Target, Word, passing};
 
 /// Lowers the draft of `id`, unless it is one of the few that must be finished first.

@@ -64,7 +64,7 @@ impl Case<'_> {
     }
 
     /// The instruction, then a request for each way out. `None` if an immediate does not fit.
-    fn code(&self, set: &InstructionSet, opcode: u32, is_global: bool) -> Option<Lowered> {
+    fn code(&self, set: &InstructionSet, opcode: u32, nodes: &[Node]) -> Option<Lowered> {
         let mut code = Lowered { targeted: vec![true], ..Lowered::default() };
         for (index, (operand, place)) in (0..).zip(self.shape.operands.iter().zip(self.places)) {
             code.constants.push(self.constant(operand.ty));
@@ -76,10 +76,13 @@ impl Case<'_> {
                 (_, how) => Word::Number(how?.word(operand.ty, self.constant(operand.ty))?),
             });
         }
-        code.words.extend(self.shape.fields.iter().map(|field| match field {
-            Field::Label => Word::Label(Label(0)),
-            _ => Word::Number(if is_global { 16 } else { self.offset }),
+        code.words.extend(nodes.iter().filter_map(|node| match node {
+            Node::Load(_) | Node::Store(_) => Some(Word::Number(self.offset)),
+            Node::GlobalGet(_) | Node::GlobalSet(_) => Some(Word::Number(16)),
+            _ => None,
         }));
+        code.words
+            .extend(self.shape.fields.contains(&Field::Label).then_some(Word::Label(Label(0))));
         let instruction =
             |opcode, words| Item::Instruction(Instruction { opcode, words, site: None });
         code.items.push(instruction(opcode, Run { start: 0, end: code.words.len() as u32 }));
@@ -285,8 +288,6 @@ fn check(engine: Engine) {
     });
     for (opcode, (shape, places)) in (0..).zip(all) {
         let Action::Tree(nodes) = &shape.action else { continue };
-        let is_global =
-            nodes.iter().any(|node| matches!(node, Node::GlobalGet(_) | Node::GlobalSet(_)));
         let (min, max) = (i64::from(i32::MIN), i64::from(i32::MAX));
         let immediates = [2, 0, -1, min, max, min + 1, max - 1, -2, i64::MIN, i64::MAX];
         let least = if places.contains(&Place::Immediate) { immediates.len() } else { 1 };
@@ -307,7 +308,7 @@ fn check(engine: Engine) {
                 has_strayed: false,
             };
             let (mut expected, mut actual) = (case(), case());
-            let Some(code) = actual.code(set, opcode, is_global) else { continue };
+            let Some(code) = actual.code(set, opcode, nodes) else { continue };
             let outcome = expected.expect(nodes);
             cases += 1;
             if expected.has_strayed {

@@ -1,66 +1,25 @@
 //! Makes a function's machine code by copying stencils and filling in their holes.
-//!
-//! A call of a function that has not been translated yet goes to a stub at first. When it is first
-//! made, the stub has the callee translated and the call is rewritten to go straight there.
-//! When a draft is replaced, calls from good code are rewritten again, and the rest are forwarded.
 
-use std::sync::LazyLock;
 use std::sync::atomic::AtomicUsize;
 
 use phiber_codegen::{Frame, FrameRef, Instruction, Item, Label, Lowered, Word};
 use phiber_handlers::processor;
-use phiber_handlers::stencils::{self, Hole, Stencil};
+use phiber_handlers::stencils::{Hole, Stencil};
 use phiber_ir::{FunctionId, Run, Trap};
-use phiber_isa::{Control, Family, InstructionSet};
 use rustc_hash::FxHashMap;
 
-use super::address;
-use super::code_memory::CodeMemory;
-use super::request::Request;
-use super::translations::{Sites, Translation, entry_of};
+use super::{CALL_HOLE, Linker};
+use crate::vm::address;
+use crate::vm::request::Request;
+use crate::vm::translations::{Sites, Translation, entry_of};
 
 /// The processor fetches code in lines of this many bytes, about one in each cycle.
 const LINE: u64 = 64;
 /// In a loop of more items than this, one line more hardly matters.
 const SHORT_LOOP: usize = 32;
 
-/// The machine code of one executable.
-#[derive(Default)]
-pub(super) struct Linker {
-    pub memory: CodeMemory,
-    /// Whether functions start with room for a jump to the code that replaces them.
-    is_replaceable: bool,
-    /// The stencils' constants, and the stub that unlinked calls go to.
-    prelude: Option<(u64, Translation)>,
-    /// The functions that are drafts, each with the return addresses of its calls from good code.
-    drafts: FxHashMap<FunctionId, Vec<u64>>,
-}
-
 impl Linker {
-    pub fn new(is_replaceable: bool) -> Self {
-        Self { is_replaceable, ..Self::default() }
-    }
-
-    /// Adds a function, or a stub. `entries` says which others can be called directly.
-    pub fn place(
-        &mut self,
-        function: Option<FunctionId>,
-        code: &Lowered,
-        entries: &[AtomicUsize],
-    ) -> Result<Translation, Trap> {
-        let (constants, stub) = match &self.prelude {
-            Some((constants, stub)) => (*constants, stub.entry),
-            None => {
-                let constants = self.memory.append(stencils::constants())?;
-                let stub =
-                    self.copy(None, &phiber_codegen::link_stub(), entries, [constants, 0])?;
-                (constants, self.prelude.insert((constants, stub)).1.entry)
-            }
-        };
-        self.copy(function, code, entries, [constants, stub])
-    }
-
-    fn copy(
+    pub(super) fn copy(
         &mut self,
         function: Option<FunctionId>,
         lowered: &Lowered,
@@ -131,53 +90,7 @@ impl Linker {
             _owned: Box::new(requests),
         })
     }
-
-    /// Notes a rewritable call from good code, in case `callee` is a draft.
-    pub fn note_call(&mut self, return_address: u64, callee: FunctionId) {
-        self.drafts.entry(callee).and_modify(|calls| calls.push(return_address));
-    }
-
-    /// If `function` is a draft in this code, at `entry`, leads all its calls to `new`.
-    pub fn replace_draft(&mut self, function: FunctionId, entry: u64, new: u64) {
-        if let Some(calls) = self.drafts.remove(&function) {
-            self.redirect(entry, new);
-            calls.into_iter().for_each(|return_address| self.link(return_address, new));
-        }
-    }
-
-    /// Makes the replaceable function at `entry` go straight on to `new`.
-    pub fn redirect(&mut self, entry: u64, new: u64) {
-        let jump = stencil_of(Control::Jump);
-        let mut code = Vec::new();
-        jump.copy_to(&mut code);
-        for Hole { offset, relocation, addend, .. } in jump.holes() {
-            relocation.apply(
-                &mut code[offset as usize..],
-                entry + u64::from(offset),
-                new.wrapping_add_signed(addend.into()),
-            );
-        }
-        self.memory.rewrite(entry, |start| start[..code.len()].copy_from_slice(&code));
-    }
-
-    /// Makes the call with this return address go to `entry`.
-    pub fn link(&mut self, return_address: u64, entry: u64) {
-        let hole = *CALL_HOLE;
-        let (place, value) = (return_address - 4, entry.wrapping_add_signed(hole.addend.into()));
-        self.memory.rewrite(place, |code| hole.relocation.apply(code, place, value));
-    }
 }
-
-/// The stencil of an instruction without operands.
-fn stencil_of(control: Control) -> Stencil {
-    let opcode = InstructionSet::of(Family::Native).shape(control).opcode([].into_iter());
-    Stencil::of(opcode.expect("native code has this instruction"))
-}
-
-/// The hole of a direct call, which is in its last four bytes.
-static CALL_HOLE: LazyLock<Hole> = LazyLock::new(|| {
-    stencil_of(Control::NativeCall).holes().next().expect("a call has a hole for its callee")
-});
 
 /// The code of one function while it grows.
 struct Copier<'a> {
