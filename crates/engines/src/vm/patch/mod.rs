@@ -10,7 +10,6 @@ use std::sync::LazyLock;
 use std::sync::atomic::AtomicUsize;
 
 use phiber_codegen::Lowered;
-use phiber_handlers::processor;
 use phiber_handlers::stencils::{self, Hole, Stencil};
 use phiber_ir::{FunctionId, Trap};
 use phiber_isa::{Control, Family, InstructionSet};
