@@ -205,12 +205,18 @@ impl Allocator<'_> {
                 candidates.iter().map(|entry| entry.0).filter(|&v| self.class_of(v) == class);
             let total = i32::from(self.target.family.registers(class));
             let spare = total - self.lives.pressure[header][class as usize];
-            let (choices, room) = if self.is_native() {
-                let count = wanted.clone().count() as i32;
-                (self.all_of(class), (count + spare).clamp(total - 4, total - 1))
-            } else {
-                // The first register is the accumulator.
-                (self.all_of(class) & !Register::new(class, 0).bit(), total - 1)
+            let needed = wanted.clone().count() as i32 + spare;
+            // In threaded code the first register is the accumulator.
+            let others = self.all_of(class) & !Register::new(class, 0).bit();
+            let (choices, room) = match class {
+                _ if self.is_native() => (self.all_of(class), needed.clamp(total - 4, total - 1)),
+                Class::Integer => (others, total - 1),
+                // Long formulas gain more from registers than the constants in them do.
+                Class::Float => {
+                    let best = wanted.clone().take(total as usize - 1);
+                    let phis = best.filter(|&value| self.is_defined_here(value)).count();
+                    (others, needed.clamp(phis as i32, total - 1))
+                }
             };
             let wanted: Vec<Value> = wanted.take(room as usize).collect();
 
