@@ -8,7 +8,7 @@ use phiber_ir::Position;
 use phiber_maple::{Emulator, Image};
 use phiber_runtime::Backtrace;
 
-use super::{output, report};
+use super::{output, report, watchdog};
 use crate::builtin::maple::error;
 use crate::language::{Sources, program};
 use crate::{Error, ErrorKind, Result};
@@ -35,7 +35,7 @@ pub fn image(Sources { language, files }: &Sources) -> Result<Image> {
 impl Emulation {
     /// Gives the exit status.
     pub fn run(&self, sources: &Sources, sandbox: &mut Sandbox) -> Result<u8> {
-        let image = image(sources)?;
+        let image = watchdog::guard(self.deadline, || image(sources))?;
         let (loading, size) = (self.began.elapsed(), image.bytes().len());
         sandbox.set_deadline(self.deadline);
         let mut emulator =

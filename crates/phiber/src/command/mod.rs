@@ -20,6 +20,7 @@ mod units;
 #[cfg(feature = "wast")]
 mod wast;
 mod watch;
+mod watchdog;
 
 use std::process::ExitCode;
 

@@ -11,7 +11,7 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use super::emulate::Emulation;
 use super::input::Input;
 use super::invoke::Invocation;
-use super::{output, report, units};
+use super::{output, report, units, watchdog};
 use crate::instance::START;
 use crate::language::Sources;
 use crate::store::Raw;
@@ -89,10 +89,11 @@ impl Run {
         let Choice::Engine(engine) = self.engine else { return self.emulate(began) };
         // The process is about to end, and the system frees memory faster than destructors do.
         let mut store = ManuallyDrop::new(self.store(engine, self.deadline(began))?);
-        let (sandbox, sources) = self.prepare()?;
-        store.set_sandbox(sandbox);
-        let program = ManuallyDrop::new(sources.load()?);
-        drop(sources);
+        let program = watchdog::guard(self.deadline(began), || {
+            let (sandbox, sources) = self.prepare()?;
+            store.set_sandbox(sandbox);
+            sources.load().map(ManuallyDrop::new)
+        })?;
         let loading = began.elapsed();
         let status = self.run(&mut store, &program).unwrap_or_else(|error| report(&error));
         if self.stats {
@@ -103,9 +104,9 @@ impl Run {
 
     fn emulate(&self, began: Instant) -> Result<u8> {
         self.refuse_invoking()?;
-        let (mut sandbox, sources) = self.prepare()?;
         let Self { fuel, max_memory, stats, .. } = *self;
         let deadline = self.deadline(began);
+        let (mut sandbox, sources) = watchdog::guard(deadline, || self.prepare())?;
         Emulation { began, deadline, fuel, max_memory, stats }.run(&sources, &mut sandbox.0)
     }
 

@@ -48,6 +48,20 @@ fn the_time_limit_ends_a_wait_for_a_stream() {
 }
 
 #[test]
+#[cfg(unix)]
+fn the_time_limit_ends_loading() {
+    let case = program("a.c", "");
+    for engine in ["auto", "maple"] {
+        let run = ["run", "--engine", engine, "--lang", "c"];
+        let mut command = case.command(&[&run, BRIEF, &["/dev/stdin"]].concat());
+        let mut child = command.stdin(Stdio::piped()).spawn().unwrap();
+        let _endless_source = child.stdin.take();
+        let outcome = Outcome::from(child.wait_with_output().unwrap());
+        outcome.status(134).says("time limit exceeded\n    while the program was being loaded");
+    }
+}
+
+#[test]
 fn memory_grows_to_its_limit_and_no_further() {
     let text = r#"(memory 2) (func (export "fill") (result i32)
         (loop (br_if 0 (i32.ge_s (memory.grow (i32.const 1)) (i32.const 0)))) (memory.size))"#;
