@@ -25,6 +25,8 @@ pub(crate) struct Details {
     pub location: Option<Location>,
     pub label: Option<String>,
     pub notes: Vec<Note>,
+    /// Chosen when a place is added, so a program that reads no text links no code to draw one.
+    render: fn(&Details) -> String,
 }
 
 #[derive(Clone, Debug)]
@@ -46,7 +48,9 @@ impl Diagnostic {
     }
 
     fn new(severity: Severity, message: String) -> Self {
-        Self(Box::new(Details { severity, message, location: None, label: None, notes: vec![] }))
+        let (location, label, notes) = Default::default();
+        let render = render::without_places;
+        Self(Box::new(Details { severity, message, location, label, notes, render }))
     }
 
     /// Points at a place. If a typographic quote, dash or the like is there, a note names it.
@@ -55,6 +59,7 @@ impl Diagnostic {
         let text = location.source.text().get(location.span.range()).unwrap_or_default();
         let odd = text.chars().take(SEARCHED).find_map(|c| Some((c, lookalike(c)?.1)));
         self.0.location = Some(location);
+        self.0.render = render::with_places;
         match odd {
             None => self,
             Some((c, "")) => self.help(format!("delete the invisible {}", describe_char(c))),
@@ -78,6 +83,7 @@ impl Diagnostic {
     /// Adds a second place with its line, such as an earlier definition.
     pub fn note_at(mut self, location: Location, note: impl Into<String>) -> Self {
         self.0.notes.push(Note::Elsewhere(location, note.into()));
+        self.0.render = render::with_places;
         self
     }
 
@@ -113,7 +119,7 @@ impl Diagnostic {
 
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&render::render(&self.0))
+        f.write_str(&(self.0.render)(&self.0))
     }
 }
 

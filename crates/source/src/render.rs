@@ -9,7 +9,30 @@ use crate::{Location, Position, Severity};
 /// How many bytes of a long line are shown on either side of the mistake.
 const CONTEXT: usize = 100;
 
-pub(crate) fn render(details: &Details) -> String {
+/// The same as [`with_places`], for a diagnostic that has none.
+pub(crate) fn without_places(details: &Details) -> String {
+    let entry = |heading: &str, text: &str| {
+        let indent = format!("\n{:1$}", "", heading.len());
+        heading.to_owned() + &printable(text).replace('\n', &indent)
+    };
+    let mut drawn = match details.severity {
+        Severity::Error => entry("error: ", &details.message),
+        Severity::Warning => entry("warning: ", &details.message),
+    };
+    if !details.notes.is_empty() {
+        drawn += "\n |";
+    }
+    for note in &details.notes {
+        drawn += "\n";
+        drawn += &match note {
+            Note::Fact(text) | Note::Elsewhere(_, text) => entry(" = note: ", text),
+            Note::Help(text) => entry(" = help: ", text),
+        };
+    }
+    drawn
+}
+
+pub(crate) fn with_places(details: &Details) -> String {
     let level = match details.severity {
         Severity::Error => Level::ERROR,
         Severity::Warning => Level::WARNING,
@@ -38,7 +61,8 @@ pub(crate) fn render(details: &Details) -> String {
 
 /// Notes may quote the input, whose control characters must not reach a terminal.
 fn printable(text: &str) -> String {
-    text.replace(|c: char| c.is_control() && c != '\n', "\u{fffd}")
+    let turns_text = |c| matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    text.replace(|c: char| c.is_control() && c != '\n' || turns_text(c), "\u{fffd}")
 }
 
 fn origin(location: &Location) -> Origin<'_> {
@@ -66,7 +90,7 @@ fn line<'a>(location: &'a Location, label: Option<&str>) -> Snippet<'a, Annotati
 
 #[cfg(test)]
 mod tests {
-    use crate::{Diagnostics, Source};
+    use crate::{Diagnostic, Diagnostics, Source};
 
     #[test]
     fn an_error_shows_its_place_and_line() {
@@ -90,6 +114,15 @@ note: see here
 1 | 0 const 1
   | ^";
         assert_eq!(error.to_string(), expected);
+    }
+
+    #[test]
+    fn an_error_with_no_place_has_the_same_form() {
+        let noted = Diagnostic::warning("one\ntwo").note("three\nfour").help("five");
+        for diagnostic in [Diagnostic::error("wrong"), noted] {
+            assert_eq!(diagnostic.to_string(), super::with_places(&diagnostic.0));
+        }
+        assert_eq!(Diagnostic::error("\x1b[2J").to_string(), "error: \u{fffd}[2J");
     }
 
     #[test]

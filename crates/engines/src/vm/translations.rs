@@ -71,6 +71,7 @@ pub(super) struct Sites {
     /// The calls that catch exceptions, each with its handler. Cranelift names a call by its end.
     pub landings: Vec<(u32, u32)>,
     /// The ends of the native calls that went to the stub at first, each with its callee.
+    #[cfg(copying)]
     pub unlinked: Box<[(u32, FunctionId)]>,
 }
 

@@ -110,6 +110,7 @@ pub(crate) struct File {
     pub name: String,
     pub bytes: Bytes,
     /// It was read from its path, so it may include the files around it.
+    #[cfg_attr(not(feature = "c"), expect(dead_code, reason = "only C includes files"))]
     pub on_disk: bool,
 }
 
