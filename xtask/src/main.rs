@@ -10,6 +10,7 @@ mod chart;
 mod cross;
 mod csmith;
 mod expected;
+mod install;
 mod jobs;
 mod packages;
 mod ports;
@@ -53,6 +54,8 @@ enum Task {
     Ports(ports::Options),
     /// Run the suites and two programs on AArch64 and 32-bit x86, under qemu-user
     Cross(cross::Options),
+    /// Install Phiber into a scratch folder, and run a C and a WebAssembly program with it
+    Install(install::Options),
     /// Record the right output of jobs, from Wasmtime or the native build
     Expect {
         /// Groups, programs or jobs
@@ -94,6 +97,7 @@ fn run(task: Task) -> Result<()> {
         Task::Csmith(options) => csmith::run(&cache, options),
         Task::Ports(options) => ports::run(&cache, options),
         Task::Cross(options) => cross::run(&cache, options),
+        Task::Install(options) => install::run(options),
         Task::Expect { jobs } => expected::derive(&cache, &jobs::select(&jobs)?),
         Task::Command { job, runner, phiber } => {
             let stage = Stage::lasting(&cache, jobs::named(&job)?)?;

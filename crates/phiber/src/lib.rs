@@ -72,6 +72,7 @@ pub use store::{AsStore, Caller, Device, Store};
 pub use typed::{HostResult, IntoFunc, Number, Numbers};
 pub use value::Value;
 
+// Packaging moves the manual into the crate, and Cargo says where it is.
 #[cfg(all(doctest, feature = "languages"))]
-#[doc = include_str!("../../../docs/embedding.md")]
+#[doc = include_str!(concat!("../", env!("CARGO_PKG_README")))]
 mod manual {}
