@@ -11,7 +11,7 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use super::emulate::Emulation;
 use super::input::Input;
 use super::invoke::Invocation;
-use super::{early, output, report, units};
+use super::{early, output, report, units, watchdog};
 use crate::instance::START;
 use crate::language::Sources;
 use crate::store::Raw;
@@ -89,11 +89,14 @@ impl Run {
         let Choice::Engine(engine) = self.engine else { return self.emulate(began) };
         // The process is about to end, and the system frees memory faster than destructors do.
         let mut store = ManuallyDrop::new(self.store(engine, self.deadline(began))?);
-        let (mut sandbox, sources) = self.prepare()?;
-        let (program, validate) = early::load(sources, self.invoke.is_none())?;
-        let (program, loading) = (ManuallyDrop::new(program), began.elapsed());
-        sandbox.0.before_effects(validate.clone());
-        store.set_sandbox(sandbox);
+        let (program, validate) = watchdog::guard(self.deadline(began), || {
+            let (mut sandbox, sources) = self.prepare()?;
+            let (program, validate) = early::load(sources, self.invoke.is_none())?;
+            sandbox.0.before_effects(validate.clone());
+            store.set_sandbox(sandbox);
+            Ok::<_, Error>((ManuallyDrop::new(program), validate))
+        })?;
+        let loading = began.elapsed();
         let outcome = self.run(&mut store, &program);
         validate();
         let status = outcome.unwrap_or_else(|error| report(&error));
@@ -105,9 +108,9 @@ impl Run {
 
     fn emulate(&self, began: Instant) -> Result<u8> {
         self.refuse_invoking()?;
-        let (mut sandbox, sources) = self.prepare()?;
         let Self { fuel, max_memory, stats, .. } = *self;
         let deadline = self.deadline(began);
+        let (mut sandbox, sources) = watchdog::guard(deadline, || self.prepare())?;
         Emulation { began, deadline, fuel, max_memory, stats }.run(&sources, &mut sandbox.0)
     }
 
