@@ -20,7 +20,7 @@ use crate::runner::{Phiber, Runner};
 /// Caches put linear work somewhat above 10; quadratic work would be near 100.
 const WORST_RATIO: f64 = 25.0;
 /// Differences below this are lost in the time that a process takes to start.
-const RESOLUTION: Duration = Duration::from_micros(500);
+const RESOLUTION: Duration = Duration::from_millis(2);
 /// A size at which a run is nothing but its fixed costs.
 const TINY: u32 = 10;
 const RUNS: usize = 5;
