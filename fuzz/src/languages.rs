@@ -23,7 +23,9 @@ pub fn load_and_compare(name: &str, file: &[u8]) {
         Err(error) => return assert!(!error.to_string().is_empty()),
     };
     // Printing translates every function, and reading back verifies each.
-    let printed = Program::new("printed.phi", program.to_phi())
+    let text = program.to_phi();
+    let computes_floats = text.contains("= f32.") || text.contains("= f64.");
+    let printed = Program::new("printed.phi", text)
         .unwrap_or_else(|error| panic!("its SSA does not read back:\n{error}"));
 
     let engines: Vec<_> = Engine::available().filter(|&it| it != Engine::REFERENCE).collect();
@@ -33,9 +35,28 @@ pub fn load_and_compare(name: &str, file: &[u8]) {
         return;
     }
     let (expected, memory) = run(&printed, Engine::REFERENCE, None);
-    let (found, found_memory) = run(&program, engine, None);
+    let (found, mut found_memory) = run(&program, engine, None);
     assert_eq!(found, expected, "`{engine}` differs from `reference`");
+    if computes_floats && found_memory != memory {
+        adopt_nans(&mut found_memory, &memory);
+    }
     crate::engines::assert_same_memory(&found_memory, &memory, engine);
+}
+
+/// Engines may choose different NaNs, so where both memories hold one, this makes them equal.
+fn adopt_nans(found: &mut [u8], expected: &[u8]) {
+    let is_nan = |bytes: &[u8]| match bytes.try_into() {
+        Ok(single) => f32::from_le_bytes(single).is_nan(),
+        Err(_) => bytes.try_into().is_ok_and(|double| f64::from_le_bytes(double).is_nan()),
+    };
+    for place in (0..found.len()).step_by(4).flat_map(|at| [at..at + 4, at..at + 8]) {
+        if let (Some(found), Some(expected)) = (found.get_mut(place.clone()), expected.get(place))
+            && is_nan(found)
+            && is_nan(expected)
+        {
+            found.copy_from_slice(expected);
+        }
+    }
 }
 
 /// What happened at each step, in words, and the memory at the end.

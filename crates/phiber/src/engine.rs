@@ -7,7 +7,8 @@ use phiber_runtime::Engine as Raw;
 
 use crate::Error;
 
-/// A way to run programs. All give the same results and use the same fuel.
+/// A way to run programs. All give the same results and use the same fuel. They may differ only in
+/// which NaN an operation gives, and in the depth at which the call stack is full.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct Engine(pub(crate) Raw);
 
