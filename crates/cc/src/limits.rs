@@ -12,8 +12,9 @@ pub const TYPE_PARTS: u16 = 4_000;
 /// Files that include one another.
 pub const INCLUDE_DEPTH: usize = 200;
 
-/// The tokens that one translation unit reads from files or produces from macros.
-pub const TOKENS: usize = 12_000_000;
+/// The tokens that one translation unit reads from files or produces from macros, beyond one for
+/// each byte of its own file. So a small file cannot take much more than a gigabyte to compile.
+pub const TOKENS: usize = 3_000_000;
 
 /// A token from a macro counts once more for each so many bytes, since each copy is read in full.
 pub const BYTES_PER_TOKEN: usize = 16;

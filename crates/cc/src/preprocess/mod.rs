@@ -49,6 +49,7 @@ pub fn preprocess<'a>(
         pending: Vec::new(),
         nesting: 0,
         tokens_spent: 0,
+        token_limit: limits::TOKENS + source.text().len(),
         counter: 0,
         output: Preprocessed::default(),
     };
@@ -81,6 +82,7 @@ struct Preprocessor<'a, 'u> {
     pending: Vec<Pending<'a>>,
     nesting: usize,
     tokens_spent: usize,
+    token_limit: usize,
     counter: u32,
     output: Preprocessed<'a>,
 }
@@ -100,8 +102,8 @@ impl<'a> Preprocessor<'a, '_> {
 
     fn spend(&mut self, tokens: usize, place: Place) -> Result<()> {
         self.tokens_spent += tokens;
-        if self.tokens_spent > limits::TOKENS {
-            let limit = limits::TOKENS;
+        if self.tokens_spent > self.token_limit {
+            let limit = self.token_limit;
             return place.error(format!("includes and macros expand to more than {limit} tokens"));
         }
         Ok(())

@@ -67,16 +67,16 @@ fn long_lists_are_not_nesting() {
 #[test]
 fn runaway_macros_and_includes_are_stopped() {
     let doubling: String = (0..60).map(|n| format!("#define M{} M{n} M{n}\n", n + 1)).collect();
-    assert!(errors(&format!("#define M0\n{doubling}M60")).contains("more than 12000000 tokens"));
+    assert!(errors(&format!("#define M0\n{doubling}M60")).contains("macros expand to more than 3"));
     let pasting =
         format!("#define J(a) a##a\n#define K(a) J(a)\n{}x{}", "K(".repeat(60), ")".repeat(60));
-    assert!(errors(&pasting).contains("more than 12000000 tokens"));
+    assert!(errors(&pasting).contains("macros expand to more than 3"));
     let long = "x".repeat(50_000);
     for start in
         [format!("#define M0 \"{long}\""), format!("#line 1 \"{long}\"\n#define M0 __FILE__")]
     {
         let copies = format!("{start}\n{doubling}char *text = M20;");
-        assert!(errors(&copies).contains("more than 12000000 tokens"));
+        assert!(errors(&copies).contains("macros expand to more than 3"));
     }
 
     let dir = tempfile::tempdir().unwrap();
