@@ -65,6 +65,9 @@ const BUILD: &[&str] = &[
     "--no-default-features",
     "--features=phiber/command,phiber/languages,phiber/copying",
     r#"--config=profile.dev.package."*".debug-assertions=false"#,
+    // These take longer to optimise than to run.
+    "--config=profile.dev.package.phiber.opt-level=0",
+    "--config=profile.dev.package.phiber-tools.opt-level=0",
     // With these checks in every arm of `switch`, LLVM takes minutes over it for AArch64.
     "--config=profile.dev.package.phiber-handlers.debug-assertions=false",
     "--config=profile.dev.package.phiber-handlers.overflow-checks=false",

@@ -325,8 +325,10 @@ fn check(engine: Engine) {
             {
                 *actual = *expected;
             }
-            assert!(outcome.is_err() || actual.world == expected.world, "{}", name());
-            has_finished |= outcome.is_ok();
+            if outcome.is_ok() {
+                assert_eq!(actual.world, expected.world, "{}", name());
+                has_finished = true;
+            }
         }
         assert!(has_finished, "no case of {} runs to its end", shape.name(&places));
     }

@@ -47,12 +47,13 @@ fn no_mapping_is_writable_and_executable() -> Result<()> {
     Ok(())
 }
 
-/// The memory for code is a file, which a limit on the size of files therefore refuses.
+/// The memory for code is a file, which a limit on the size of files therefore refuses. The
+/// limit is not 0 because an emulator needs small files of its own.
 fn run_refused(flags: &[&str]) -> Outcome {
     let case = example("hello.wat");
     let phiber = case.command(&[&["run"], flags, &["hello.wat"]].concat());
     let mut shell = Command::new("sh");
-    shell.args(["-c", r#"ulimit -f 0 && exec "$@""#, "sh"]).current_dir(case.path(""));
+    shell.args(["-c", r#"ulimit -f 32 && exec "$@""#, "sh"]).current_dir(case.path(""));
     shell.arg(phiber.get_program()).args(phiber.get_args()).output().unwrap().into()
 }
 
