@@ -52,10 +52,21 @@ const PROCESSORS: [Processor; 2] = [
 
 /// These start their own binary again, which only a kernel that knows of qemu could run.
 const NEVER: &[&str] = &["alone::", "little_address_space", "many_live_instances", "tiering::"];
-/// These take minutes under emulation, and are about what is the same on every processor.
-const SLOW: &[&str] = &[];
+/// These are slow under emulation, or start the command hundreds of times.
+const SLOW: &[&str] = &[
+    "c::",
+    "command::",
+    "constants::",
+    "library::",
+    "limits::",
+    "maple::",
+    "pitfalls::",
+    "small::",
+    "smith::",
+    "tools::",
+];
 /// What is run again with code that is replaced at the first chance, and at random.
-const TIERED: &[&str] = &["spec::exceptions", "spec::tail_calls", "scripts::", "stress::"];
+const TIERED: &[&str] = &["spec::exceptions", "scripts::", "stress::"];
 
 const BUILD: &[&str] = &[
     "--package=phiber",

@@ -226,7 +226,7 @@ impl Copier<'_> {
                     self.fill(hole, self.frame.settle(word, number).into())
                 }
                 Some(&Word::Label(label)) => self.jumps.push((hole, label)),
-                word => self.fill_rare(hole, word.copied()),
+                word => self.fill_rare(start, hole, word.copied()),
             }
         }
     }
@@ -241,17 +241,19 @@ impl Copier<'_> {
     }
 
     #[inline(never)]
-    fn fill_rare(&mut self, hole: Hole, word: Option<Word>) {
+    fn fill_rare(&mut self, start: u32, hole: Hole, word: Option<Word>) {
         let constant = |index: u32| self.lowered.constants[index as usize];
         match word {
             None => self.fill(hole, self.constants),
             Some(Word::Frame(reference)) => self.fill(hole, self.frame.resolve(reference).into()),
             Some(Word::Callee(callee)) => self.call(hole, callee),
             Some(Word::Table(label)) => self.jumps.push((hole, label)),
-            Some(Word::Wide(index)) => self.literal(hole, (constant(index) as u64).to_le_bytes()),
-            Some(Word::Vector(index)) => self.literal(hole, constant(index).to_le_bytes()),
+            Some(Word::Wide(index)) => {
+                self.literal(start, hole, (constant(index) as u64).to_le_bytes())
+            }
+            Some(Word::Vector(index)) => self.literal(start, hole, constant(index).to_le_bytes()),
             Some(Word::Request(index)) => {
-                self.literal(hole, address(&self.requests[index as usize]).to_le_bytes());
+                self.literal(start, hole, address(&self.requests[index as usize]).to_le_bytes());
             }
             Some(Word::Number(_) | Word::Label(_)) => {
                 unreachable!("it is common")
@@ -269,7 +271,13 @@ impl Copier<'_> {
         );
     }
 
-    fn literal<const N: usize>(&mut self, hole: Hole, bytes: [u8; N]) {
+    /// Points a hole of the stencil at `start` to a copy of `bytes`. The holes of one word share a
+    /// copy, because each may hold only part of its address.
+    fn literal<const N: usize>(&mut self, start: u32, hole: Hole, bytes: [u8; N]) {
+        let mut own = self.loads.iter().rev().take_while(|(other, _)| other.offset >= start);
+        if let Some(&(_, offset)) = own.find(|(other, _)| other.word == hole.word) {
+            return self.loads.push((hole, offset));
+        }
         self.literals.resize(self.literals.len().next_multiple_of(N), 0);
         self.loads.push((hole, self.literals.len()));
         self.literals.extend(bytes);

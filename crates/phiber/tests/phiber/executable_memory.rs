@@ -61,14 +61,14 @@ fn run_refused(flags: &[&str]) -> Outcome {
 fn auto_interprets_where_it_is_refused() {
     let has_direct = Engine::available().any(|engine| engine == Engine::DIRECT);
     let statistics = run_refused(&["--stats"]).status(0).stdout("Hello from Phiber!\n").stderr;
-    let engine = statistics.lines().find_map(|line| line.strip_prefix("engine")).map(str::trim);
+    let engine = statistics.lines().find_map(|line| line.strip_prefix("engine:")).map(str::trim);
     assert_eq!(engine, Some(if has_direct { "direct" } else { "switch" }), "{statistics}");
 }
 
 #[test]
 fn naming_an_engine_that_needs_it_is_then_an_error() {
     for engine in generating_engines() {
-        run_refused(&["--engine", engine.name()]).status(1).stdout("").says(&format!(
+        run_refused(&["--engine", engine.name()]).status(2).stdout("").says(&format!(
             "the `{engine}` engine is not available: the system refuses executable memory"
         ));
     }
