@@ -52,18 +52,16 @@ const PROCESSORS: [Processor; 2] = [
 
 /// These start their own binary again, which only a kernel that knows of qemu could run.
 const NEVER: &[&str] = &["alone::", "little_address_space", "many_live_instances", "tiering::"];
-/// These are slow under emulation, or start the command hundreds of times.
-const SLOW: &[&str] = &[
-    "c::",
-    "command::",
-    "constants::",
-    "library::",
-    "limits::",
-    "maple::",
-    "pitfalls::",
-    "small::",
-    "smith::",
-    "tools::",
+/// What depends most on the processor. The rest is slow under emulation.
+const USUAL: &[&str] = &[
+    "opcode_tests::",
+    "memory::",
+    "spec::",
+    "scripts::",
+    "stress::",
+    "exceptions::",
+    "host::",
+    "linking::",
 ];
 /// What is run again with code that is replaced at the first chance, and at random.
 const TIERED: &[&str] = &["spec::exceptions", "scripts::", "stress::"];
@@ -160,7 +158,7 @@ impl Target<'_> {
         if !chosen.is_empty() {
             return self.test(chosen.iter().cloned(), &[]);
         }
-        self.test(SLOW.iter().map(|name| format!("--skip={name}")), &[("PHIBER_SEEDS", "3")])?;
+        self.test(USUAL.iter().map(|&name| name.into()), &[("PHIBER_SEEDS", "3")])?;
         for tiering in ["0", "7"] {
             let settings = [("PHIBER_SEEDS", "3"), ("PHIBER_TIERING", tiering)];
             self.test(TIERED.iter().map(|&name| name.into()), &settings)?;
