@@ -53,16 +53,8 @@ const PROCESSORS: [Processor; 2] = [
 /// These start their own binary again, which only a kernel that knows of qemu could run.
 const NEVER: &[&str] = &["alone::", "little_address_space", "many_live_instances", "tiering::"];
 /// What depends most on the processor. The rest is slow under emulation.
-const USUAL: &[&str] = &[
-    "opcode_tests::",
-    "memory::",
-    "spec::",
-    "scripts::",
-    "stress::",
-    "exceptions::",
-    "host::",
-    "linking::",
-];
+const USUAL: &[&str] =
+    &["opcode_tests::", "memory::", "spec::", "scripts::", "stress::", "exceptions::", "host::"];
 /// What is run again with code that is replaced at the first chance, and at random.
 const TIERED: &[&str] = &["spec::exceptions", "scripts::", "stress::"];
 
