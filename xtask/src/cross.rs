@@ -122,9 +122,11 @@ impl Target<'_> {
         format!("{}-unknown-linux-gnu", self.processor.name)
     }
 
-    /// Tells qemu where the C library is.
-    fn libraries(&self) -> [(&str, String); 1] {
-        [("QEMU_LD_PREFIX", format!("/usr/{}-linux-gnu", self.processor.name))]
+    /// Tells qemu where the loader is, and the loader where its own C library is. With one that
+    /// this machine has for 32-bit programs, starting a thread hangs.
+    fn libraries(&self) -> [(&str, String); 2] {
+        let root = format!("/usr/{}-linux-gnu", self.processor.name);
+        [("QEMU_SET_ENV", format!("LD_LIBRARY_PATH={root}/lib")), ("QEMU_LD_PREFIX", root)]
     }
 
     /// The engines that must be there. The suites would pass on fewer.
