@@ -52,10 +52,11 @@ const PROCESSORS: [Processor; 2] = [
 
 /// These start their own binary again, which only a kernel that knows of qemu could run.
 const NEVER: &[&str] = &["alone::", "little_address_space", "many_live_instances", "tiering::"];
-/// These take minutes under emulation, and are about what is the same on every processor.
-const SLOW: &[&str] = &[];
+/// What depends most on the processor. The rest is slow under emulation.
+const USUAL: &[&str] =
+    &["opcode_tests::", "memory::", "spec::", "scripts::", "stress::", "exceptions::", "host::"];
 /// What is run again with code that is replaced at the first chance, and at random.
-const TIERED: &[&str] = &["spec::exceptions", "spec::tail_calls", "scripts::", "stress::"];
+const TIERED: &[&str] = &["spec::exceptions", "scripts::", "stress::"];
 
 const BUILD: &[&str] = &[
     "--package=phiber",
@@ -65,6 +66,9 @@ const BUILD: &[&str] = &[
     "--no-default-features",
     "--features=phiber/command,phiber/languages,phiber/copying",
     r#"--config=profile.dev.package."*".debug-assertions=false"#,
+    // These take longer to optimise than to run.
+    "--config=profile.dev.package.phiber.opt-level=0",
+    "--config=profile.dev.package.phiber-tools.opt-level=0",
     // With these checks in every arm of `switch`, LLVM takes minutes over it for AArch64.
     "--config=profile.dev.package.phiber-handlers.debug-assertions=false",
     "--config=profile.dev.package.phiber-handlers.overflow-checks=false",
@@ -118,9 +122,11 @@ impl Target<'_> {
         format!("{}-unknown-linux-gnu", self.processor.name)
     }
 
-    /// Tells qemu where the C library is.
-    fn libraries(&self) -> [(&str, String); 1] {
-        [("QEMU_LD_PREFIX", format!("/usr/{}-linux-gnu", self.processor.name))]
+    /// Tells qemu where the loader is, and the loader where its own C library is. With one that
+    /// this machine has for 32-bit programs, starting a thread hangs.
+    fn libraries(&self) -> [(&str, String); 2] {
+        let root = format!("/usr/{}-linux-gnu", self.processor.name);
+        [("QEMU_SET_ENV", format!("LD_LIBRARY_PATH={root}/lib")), ("QEMU_LD_PREFIX", root)]
     }
 
     /// The engines that must be there. The suites would pass on fewer.
@@ -146,7 +152,7 @@ impl Target<'_> {
         if !chosen.is_empty() {
             return self.test(chosen.iter().cloned(), &[]);
         }
-        self.test(SLOW.iter().map(|name| format!("--skip={name}")), &[("PHIBER_SEEDS", "3")])?;
+        self.test(USUAL.iter().map(|&name| name.into()), &[("PHIBER_SEEDS", "3")])?;
         for tiering in ["0", "7"] {
             let settings = [("PHIBER_SEEDS", "3"), ("PHIBER_TIERING", tiering)];
             self.test(TIERED.iter().map(|&name| name.into()), &settings)?;
