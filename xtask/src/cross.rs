@@ -70,8 +70,6 @@ const BUILD: &[&str] = &[
     "--config=profile.dev.package.phiber.opt-level=0",
     "--config=profile.dev.package.phiber-tools.opt-level=0",
     // With these checks in every arm of `switch`, LLVM takes minutes over it for AArch64.
-    "--config=profile.dev.package.phiber-handlers.debug-assertions=false",
-    "--config=profile.dev.package.phiber-handlers.overflow-checks=false",
 ];
 
 pub fn run(cache: &Cache, options: Options) -> Result<()> {

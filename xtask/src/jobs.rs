@@ -166,7 +166,7 @@ pub const JOBS: &[Job] = &[
     Job { name: "cc-lua", group: Cc, guest: PhiberCc(&c::LUA), ..LUA },
     Job { name: "cc-bzip2", group: Cc, guest: PhiberCc(&c::BZIP2), ..BZIP2 },
 
-    job("marathon", Marathon, CPYTHON, "mix.py 120").reads(&[Ours("mix.py")]),
+    job("marathon", Marathon, CPYTHON, "mix.py 400").reads(&[Ours("mix.py")]),
 ];
 
 const fn job(name: &'static str, group: Group, guest: Guest, args: &'static str) -> Job {

@@ -7,6 +7,7 @@
 mod calls;
 mod fuel;
 mod operations;
+mod placement;
 mod translate;
 mod vectors;
 
@@ -18,6 +19,7 @@ use cranelift_codegen::settings::{self, Configurable};
 use cranelift_codegen::{Context, FinalizedMachExceptionHandler, FinalizedRelocTarget};
 use phiber_codegen::{Request, Target};
 use phiber_ir::{Block, Function, FunctionId, Position, Trap, Value};
+pub use placement::LINE;
 
 /// What compiled code needs to know about the engine that will run it.
 pub trait Linkage {
@@ -67,8 +69,10 @@ pub struct LoopEntry {
 
 /// A function's machine code.
 pub struct Compiled {
-    /// The code, which may be placed at any multiple of 32 bytes.
+    /// The code.
     pub code: Vec<u8>,
+    /// How far into a [line](LINE) it should start.
+    pub phase: u32,
     /// Its direct calls: the offset of the hole, the callee, and what to add to its address.
     pub calls: Vec<(u32, FunctionId, i64)>,
     /// Where each piece of code came from, in order.
@@ -96,6 +100,7 @@ fn processor(optimisation: &str, allocator: &str) -> Option<OwnedTargetIsa> {
     for (name, value) in [
         ("opt_level", optimisation),
         ("regalloc_algorithm", allocator),
+        ("machine_code_cfg_info", "true"),
         ("enable_verifier", "false"),
         ("enable_pinned_reg", "true"),
         ("preserve_frame_pointers", "true"),
@@ -124,7 +129,8 @@ pub fn compile(
     translate::run(&mut context.func, &**isa, target, id, function, entry, linkage);
     context.compile(&**isa, &mut Default::default()).ok()?;
     let names = context.func.params.user_named_funcs();
-    let buffer = &context.compiled_code()?.buffer;
+    let compiled = context.compiled_code()?;
+    let buffer = &compiled.buffer;
 
     let calls = buffer.relocs().iter().map(|relocation| match relocation.target {
         FinalizedRelocTarget::ExternalName(ExternalName::User(name)) => {
@@ -143,6 +149,7 @@ pub fn compile(
     traps.sort_by_key(|&(offset, _)| offset);
     Some(Compiled {
         code: buffer.data().to_vec(),
+        phase: placement::best_phase(compiled),
         calls: calls.collect::<Option<_>>()?,
         positions: places.map(|place| (place.start, Position(place.loc.bits()))).collect(),
         traps,

@@ -13,7 +13,7 @@ use phiber_handlers::vm::{Registers, Vm};
 use phiber_handlers::{context, processor};
 use phiber_ir::{Block, Function, FunctionId, Trap, Type};
 use phiber_isa::Family;
-use phiber_jit::{Layout, Linkage, LoopEntry};
+use phiber_jit::{LINE, Layout, Linkage, LoopEntry};
 
 use super::machine::MARGIN_BYTES;
 use super::request::{Cell, Origin, Request};
@@ -21,8 +21,6 @@ use super::translations::{CompiledFrame, Sites, Translation, entry_of, zeros};
 use super::{Technique, address, perf_map};
 use crate::{Executable, Statistics};
 
-/// What Cranelift aligns the start of a function to.
-const ALIGNMENT: u64 = 32;
 /// A loop with more live values than this stays where it is.
 const MOST_LIVE: usize = 1000;
 
@@ -109,8 +107,8 @@ fn place(
     let mut shared = translations.lock();
     let memory = &mut shared.linker.memory;
     let next = memory.next()?;
-    let start = next.next_multiple_of(ALIGNMENT);
-    memory.append(&[0; ALIGNMENT as usize][..(start - next) as usize])?;
+    let start = next + u64::from(compiled.phase.wrapping_sub(next as u32) % LINE);
+    memory.append(&[0; LINE as usize][..(start - next) as usize])?;
     let mut code = compiled.code;
     for (offset, callee, addend) in compiled.calls {
         let callee = translations.cells.compiled(callee).unwrap_or(start);
