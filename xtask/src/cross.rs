@@ -69,7 +69,6 @@ const BUILD: &[&str] = &[
     // These take longer to optimise than to run.
     "--config=profile.dev.package.phiber.opt-level=0",
     "--config=profile.dev.package.phiber-tools.opt-level=0",
-    // With these checks in every arm of `switch`, LLVM takes minutes over it for AArch64.
 ];
 
 pub fn run(cache: &Cache, options: Options) -> Result<()> {
