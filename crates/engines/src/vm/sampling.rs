@@ -11,7 +11,7 @@ use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 /// The usual units of fuel from one sample to the next, on average: some tens of microseconds.
-pub(super) const SLICE: u64 = 8000;
+pub(super) const SLICE: u64 = 16_000;
 
 static FORCED: LazyLock<Option<u64>> =
     LazyLock::new(|| std::env::var("PHIBER_TIERING").ok()?.parse().ok());

@@ -4,9 +4,8 @@
 //! it. If it is still sampled after that, an old call is in a long loop, which is compiled too.
 //!
 //! Cranelift's code is only a little faster than that of `patch`, and a call from one to the other
-//! costs more than that gains. So at first a call between two functions on `patch` counts against
-//! both, which leaves loops, recursion, and what compiled code calls. Once a program has run for
-//! seconds, everything hot is compiled, and few calls cross any more.
+//! costs more than that gains. So a call between two functions on `patch` counts against
+//! both, which leaves loops, recursion, and what compiled code calls.
 
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::Instant;
@@ -21,12 +20,10 @@ use crate::{Executable, Promotion};
 
 /// A function is compiled after this many samples, and one more for so many bytes of its code.
 /// That is about four times as long as compiling it takes.
-const FIRST_SAMPLES: u32 = 400;
-const BYTES_PER_SAMPLE: u32 = 10;
+const FIRST_SAMPLES: u32 = 200;
+const BYTES_PER_SAMPLE: u32 = 20;
 /// How many loop turns it takes to make up for a call that would cross between the engines.
 const CROSSING: u32 = 8;
-/// After this many samples a program counts as one that runs long.
-const LONG_RUN: u32 = 100_000;
 /// How much longer to wait when compiling takes time from the program itself.
 const ON_ONE_CORE: u32 = 4;
 
@@ -41,7 +38,6 @@ struct State {
     jobs: FxHashMap<Job, Progress>,
     queue: Vec<Job>,
     has_worker: bool,
-    samples: u32,
     promotions: Vec<Promotion>,
 }
 
@@ -110,11 +106,10 @@ pub(super) fn sample(
     }
     let translations = executable.translations();
     let mut state = translations.tiers.lock();
-    state.samples = state.samples.saturating_add(1);
-    let weighs_crossings = state.samples < LONG_RUN && !is_forced();
-    if let Some(caller) = caller.filter(|&caller| caller != function && weighs_crossings) {
+    if let Some(caller) = caller.filter(|&caller| caller != function && !is_forced()) {
         for function in [caller, function] {
-            state.progress(translations, (function, Block::ENTRY)).crossings += 1;
+            let crossings = &mut state.progress(translations, (function, Block::ENTRY)).crossings;
+            *crossings = crossings.saturating_add(1);
         }
     }
 
@@ -123,8 +118,7 @@ pub(super) fn sample(
     let job = (function, if is_compiled { block } else { Block::ENTRY });
     let progress = state.progress(translations, job);
     progress.samples = progress.samples.saturating_add(1);
-    let against = if weighs_crossings { CROSSING * progress.crossings } else { 0 };
-    let worth = progress.samples.saturating_sub(against);
+    let worth = progress.samples.saturating_sub(progress.crossings.saturating_mul(CROSSING));
     match &progress.stage {
         Stage::Loop(code) => return Some(Arc::clone(code)),
         Stage::Counting if worth > progress.threshold => {}
