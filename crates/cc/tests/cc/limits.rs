@@ -21,7 +21,6 @@ fn nests(depth: usize) -> Vec<String> {
             format!("{} y;", around("typeof(", "int", ")")),
             format!("int y{};", around("(int ", "", ")")),
             format!("\n#if {}\n#endif\n", around("(", "1", ")")),
-            format!("\n#define F(a) a\n{};", around("F(", "1", ")")),
         ]);
     bodies.map(|body| format!("int x, *p; main() {{ {body} }}")).collect()
 }
@@ -37,6 +36,15 @@ fn nesting_is_limited() {
     for text in nests(2100) {
         assert!(errors(&text).contains("nested more than 2000 levels"), "{}", &text[..60]);
     }
+}
+
+#[test]
+fn macro_calls_nest_until_their_arguments_use_up_the_tokens() {
+    let nest = |depth| {
+        format!("#define F(a) a\nmain() {{ return {}1{}; }}", "F(".repeat(depth), ")".repeat(depth))
+    };
+    compiles(&nest(900));
+    assert!(errors(&nest(2100)).contains("macros expand to more than 3"));
 }
 
 #[test]
