@@ -6,8 +6,11 @@
 
 mod calls;
 mod fuel;
+mod inlining;
 mod operations;
 mod placement;
+mod regions;
+mod scope;
 mod translate;
 mod vectors;
 
@@ -17,6 +20,7 @@ use cranelift_codegen::ir::{ExternalName, TrapCode};
 use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_codegen::{Context, FinalizedMachExceptionHandler, FinalizedRelocTarget};
+pub use inlining::INLINING_DEPTH;
 use phiber_codegen::{Request, Target};
 use phiber_ir::{Block, Function, FunctionId, Position, Trap, Value};
 pub use placement::LINE;
@@ -27,6 +31,8 @@ pub trait Linkage {
     fn layout(&self) -> Layout;
     /// Whether `function` has been compiled, so that it can be called directly.
     fn is_compiled(&self, function: FunctionId) -> bool;
+    /// The body of `function`, if it is known to be in use and may be small enough to inline.
+    fn brief(&self, function: FunctionId) -> Option<Function>;
     /// The address of a cell that holds what to call for `function`, once it has been named in
     /// [`Layout::function`].
     fn cell(&mut self, function: FunctionId) -> u64;
@@ -75,8 +81,10 @@ pub struct Compiled {
     pub phase: u32,
     /// Its direct calls: the offset of the hole, the callee, and what to add to its address.
     pub calls: Vec<(u32, FunctionId, i64)>,
-    /// Where each piece of code came from, in order.
+    /// Where in the function each piece of code came from, in order.
     pub positions: Vec<(u32, Position)>,
+    /// The inlined calls that those pieces are in, in the same order and then innermost first.
+    pub inlined: Vec<(u32, FunctionId, Position)>,
     /// The instructions that may fault, and what that means, in order.
     pub traps: Vec<(u32, Trap)>,
     /// The return address of each call that catches exceptions, and its handler, in order.
@@ -126,7 +134,7 @@ pub fn compile(
 ) -> Option<Compiled> {
     let isa = &PROCESSORS.as_ref()?[usize::from(is_too_large_to_optimise(function))];
     let mut context = Context::new();
-    translate::run(&mut context.func, &**isa, target, id, function, entry, linkage);
+    let places = translate::run(&mut context.func, &**isa, target, id, function, entry, linkage);
     context.compile(&**isa, &mut Default::default()).ok()?;
     let names = context.func.params.user_named_funcs();
     let compiled = context.compiled_code()?;
@@ -139,7 +147,11 @@ pub fn compile(
         // A call into a C library, which no processor that we run on needs.
         _ => None,
     });
-    let places = buffer.get_srclocs_sorted().iter().filter(|place| !place.loc.is_default());
+    let (mut positions, mut inlined) = (Vec::new(), Vec::new());
+    for piece in buffer.get_srclocs_sorted().iter().filter(|piece| !piece.loc.is_default()) {
+        inlined.extend(places.frames(piece.loc).map(|(id, position)| (piece.start, id, position)));
+        positions.extend(inlined.pop().map(|(start, _, outermost)| (start, outermost)));
+    }
     let landings = buffer.call_sites().filter_map(|site| match site.exception_handlers {
         [FinalizedMachExceptionHandler::Default(handler)] => Some((site.ret_addr, *handler)),
         _ => None,
@@ -151,7 +163,8 @@ pub fn compile(
         code: buffer.data().to_vec(),
         phase: placement::best_phase(compiled),
         calls: calls.collect::<Option<_>>()?,
-        positions: places.map(|place| (place.start, Position(place.loc.bits()))).collect(),
+        positions,
+        inlined,
         traps,
         landings: landings.collect(),
         frame_bytes: buffer.frame_layout()?.frame_to_fp_offset,

@@ -1,19 +1,23 @@
 //! Writes a function as Cranelift's IR. Phis become block parameters.
 
+use std::collections::HashMap;
+
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{
     self, AliasRegionData, BlockArg, Endianness, InstBuilder, JumpTableData, MemFlagsData,
-    SourceLoc, TrapCode, types,
+    TrapCode, types,
 };
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
 use phiber_codegen::{Need, Target};
 use phiber_ir::{
-    Bits, Block, Callee, Edge, Function, FunctionId, GlobalId, IndexVec, Inst, Load, Op, Position,
-    Service, Store, Terminator, Type, Value, index_vec,
+    Bits, Block, Callee, Edge, Function, FunctionId, GlobalId, Inst, Load, Op, Service, Store,
+    Terminator, Type, Value, index_vec,
 };
 use phiber_isa::MAX_GUARDED_OFFSET;
 
+use crate::inlining::{Callees, Places, ROOM};
+use crate::scope::{Definition, Scope};
 use crate::{Layout, Linkage, LoopEntry, calls, operations};
 
 pub(crate) struct Translator<'a> {
@@ -24,10 +28,11 @@ pub(crate) struct Translator<'a> {
     /// The function, unless this is a way into its middle, which calls of it must not take.
     pub itself: Option<FunctionId>,
     pub results: &'a [Type],
-    function: &'a Function,
-    values: IndexVec<Value, Definition>,
-    /// The blocks that can be reached.
-    blocks: IndexVec<Block, Option<ir::Block>>,
+    pub scope: Scope<'a>,
+    pub callees: &'a Callees,
+    /// How many more instructions may be inlined.
+    pub room: usize,
+    pub places: Places,
     /// What tells Cranelift that accesses of these cannot be to the same place.
     memory_flags: MemFlagsData,
     global_flags: MemFlagsData,
@@ -36,14 +41,6 @@ pub(crate) struct Translator<'a> {
     memory: Option<ir::Value>,
     /// A copy of the fuel, if loops use any. Going through memory would hold up every turn.
     pub fuel: Option<Variable>,
-}
-
-#[derive(Clone, Copy)]
-enum Definition {
-    None,
-    Value(ir::Value),
-    /// A value that a loop entry supplies too, and so has two definitions.
-    Variable(Variable),
 }
 
 pub(crate) fn type_of(ty: Type) -> ir::Type {
@@ -64,7 +61,8 @@ pub(crate) fn run(
     function: &Function,
     entry: Option<&LoopEntry>,
     linkage: &mut dyn Linkage,
-) {
+) -> Places {
+    let callees = Callees::of(id, function, linkage);
     let signature = target.module.signature_of(id);
     let params = match entry {
         Some(entry) => entry.live.iter().map(|&value| function.type_of(value)).collect(),
@@ -81,16 +79,20 @@ pub(crate) fn run(
             )
         });
     let mut context = FunctionBuilderContext::new();
+    let mut builder = FunctionBuilder::new(output, &mut context);
+    let first = entry.map_or(Block::ENTRY, |entry| entry.header);
+    let scope = Scope::new(&mut builder, (id, function), first, None);
     let mut translator = Translator {
-        builder: FunctionBuilder::new(output, &mut context),
+        builder,
         target,
         layout: linkage.layout(),
         linkage,
         itself: entry.is_none().then_some(id),
         results: &signature.results,
-        function,
-        values: index_vec![Definition::None; function.nodes.len()],
-        blocks: index_vec![None; function.blocks.len()],
+        scope,
+        callees: &callees,
+        room: ROOM,
+        places: Places::default(),
         memory_flags: MemFlagsData::new()
             .with_endianness(Endianness::Little)
             .with_alias_region(memory),
@@ -99,31 +101,22 @@ pub(crate) fn run(
         memory: None,
         fuel: None,
     };
-    let mut costs_fuel = function.loop_headers();
-    if target.metered && costs_fuel.contains(&true) {
+    if target.metered && function.loop_headers().contains(&true) {
         translator.fuel = Some(translator.builder.declare_var(types::I64));
     }
-    translator.start(entry, &params);
-    let mut is_handler = index_vec![false; function.blocks.len()];
-    for data in function.blocks.iter().filter(|data| data.terminator == Terminator::Catch) {
-        is_handler[function.edges[data.edges.end as usize - 1].target] = true;
-    }
-    costs_fuel[Block::ENTRY] = true;
-    for block in function.blocks.indices() {
-        translator.block(block, target.metered && costs_fuel[block], is_handler[block]);
-    }
+    translator.start(first, entry, &params);
+    translator.write_blocks();
     translator.builder.seal_all_blocks();
     translator.builder.finalize(isa.frontend_config());
+    translator.places
 }
 
 impl Translator<'_> {
-    fn start(&mut self, entry: Option<&LoopEntry>, params: &[Type]) {
+    fn start(&mut self, first: Block, entry: Option<&LoopEntry>, params: &[Type]) {
         let start = self.builder.create_block();
-        let first = entry.map_or(Block::ENTRY, |entry| entry.header);
-        self.create_blocks(first);
         self.builder.append_block_params_for_function_params(start);
         self.builder.switch_to_block(start);
-        self.at(self.function.start_of(first));
+        self.at(self.scope.function.start_of(first));
         let registers = self.builder.block_params(start).to_vec();
         let arguments = self.receive(params, &registers);
         self.memory =
@@ -131,86 +124,80 @@ impl Translator<'_> {
 
         self.reload_fuel();
         let is_call = |node: &phiber_ir::Node| matches!(node.inst, Inst::Call(_));
-        if self.function.nodes.iter().any(is_call) {
+        if self.scope.function.nodes.iter().any(is_call) {
             let sp = self.builder.ins().get_stack_pointer(types::I64);
             let limit = self.constant_state(self.layout.native_limit, types::I64);
             let is_full = self.builder.ins().icmp(IntCC::UnsignedLessThan, sp, limit);
             self.builder.ins().trapnz(is_full, TrapCode::STACK_OVERFLOW);
         }
 
-        let mut phis = Vec::new();
-        if let Some(entry) = entry {
-            let header = self.function.blocks[entry.header].phis;
-            for (&value, &argument) in entry.live.iter().zip(&arguments) {
-                if header.range().contains(&value.index()) {
-                    self.values[value] = Definition::Value(argument);
-                } else {
-                    let variable = self.builder.declare_var(type_of(self.function.type_of(value)));
-                    self.values[value] = Definition::Variable(variable);
-                    self.define(value, argument);
-                }
-            }
-            // A phi that nothing reads was not kept.
-            phis.extend(self.phis(entry.header).map(|phi| match self.values[phi] {
-                Definition::None => BlockArg::from(self.constant(self.function.type_of(phi), 0)),
-                _ => self.get(phi).into(),
-            }));
-        } else {
-            for value in self.function.blocks[Block::ENTRY].body.values() {
-                if let Inst::Param(number) = self.function.nodes[value].inst {
-                    self.define(value, arguments[number as usize]);
-                }
-            }
-        }
-        self.builder.ins().jump(self.blocks[first].expect("it is reachable"), &phis);
-    }
-
-    fn create_blocks(&mut self, first: Block) {
-        let mut pending = vec![first];
-        while let Some(block) = pending.pop() {
-            if self.blocks[block].is_none() {
-                let created = *self.blocks[block].insert(self.builder.create_block());
-                for phi in self.phis(block) {
-                    self.builder.append_block_param(created, type_of(self.function.type_of(phi)));
-                }
-                if matches!(self.function.blocks[block].terminator, Terminator::Trap(_))
-                    && block != first
-                {
-                    self.builder.set_cold_block(created);
-                }
-                pending.extend(self.function.edges_of(block).iter().map(|edge| edge.target));
-            }
+        match entry {
+            Some(entry) => self.enter_loop(entry, &arguments),
+            None => self.enter(&arguments),
         }
     }
-}
 
-impl<'a> Translator<'a> {
-    fn phis(&self, block: Block) -> impl Iterator<Item = Value> + use<'a> {
-        let function = self.function;
-        let phis = function.blocks[block].phis.values();
-        phis.filter(|&phi| matches!(function.nodes[phi].inst, Inst::Phi(_)))
+    fn enter_loop(&mut self, entry: &LoopEntry, arguments: &[ir::Value]) {
+        let (function, phis) = (self.scope.function, self.scope.phis(entry.header));
+        let mut inputs = HashMap::new();
+        for (&value, &argument) in entry.live.iter().zip(arguments) {
+            if function.blocks[entry.header].phis.range().contains(&value.index()) {
+                inputs.insert(value, argument);
+            } else {
+                self.scope.declare(&mut self.builder, value);
+                self.define(value, argument);
+            }
+        }
+        // A phi that nothing reads was not kept.
+        let input = |phi| {
+            inputs.get(&phi).copied().unwrap_or_else(|| self.constant(function.type_of(phi), 0))
+        };
+        let inputs: Vec<_> = phis.map(input).map(BlockArg::from).collect();
+        self.builder.ins().jump(self.scope.block(entry.header).expect("it is the first"), &inputs);
     }
 
-    fn at(&mut self, position: Position) {
-        self.builder.set_srcloc(SourceLoc::new(position.0));
+    pub fn enter(&mut self, arguments: &[ir::Value]) {
+        for value in self.scope.function.blocks[Block::ENTRY].body.values() {
+            if let Inst::Param(number) = self.scope.function.nodes[value].inst {
+                self.define(value, arguments[number as usize]);
+            }
+        }
+        self.builder.ins().jump(self.scope.block(Block::ENTRY).expect("it is the first"), &[]);
+    }
+
+    pub fn write_blocks(&mut self) {
+        let function = self.scope.function;
+        let mut is_handler = index_vec![false; function.blocks.len()];
+        for data in function.blocks.iter().filter(|data| data.terminator == Terminator::Catch) {
+            is_handler[function.edges[data.edges.end as usize - 1].target] = true;
+        }
+        let mut costs_fuel = function.loop_headers();
+        costs_fuel[Block::ENTRY] = true;
+        let room = self.room;
+        for region in 0..self.scope.regions.len() {
+            (self.scope.region, self.room) = (region, room);
+            for block in self.scope.regions[region].range.clone().map(Block::new) {
+                self.block(block, self.target.metered && costs_fuel[block], is_handler[block]);
+            }
+        }
     }
 
     fn define(&mut self, value: Value, to: ir::Value) {
-        match self.values[value] {
+        match self.scope.values[value] {
             Definition::Variable(variable) => self.builder.def_var(variable, to),
-            _ => self.values[value] = Definition::Value(to),
+            _ => self.scope.values[value] = Definition::Value(to),
         }
     }
 
     /// Like lowering, this makes constants and extensions afresh at each use, so the two agree on
     /// what is live at a loop entry.
     fn get(&mut self, mut value: Value) -> ir::Value {
-        while let Inst::Copy(source) = self.function.nodes[value].inst {
+        while let Inst::Copy(source) = self.scope.function.nodes[value].inst {
             value = source;
         }
-        let inst = self.function.nodes[value].inst;
-        match (inst, inst.bits(), self.values[value]) {
-            (_, Some(bits), _) => self.constant(self.function.type_of(value), bits),
+        let inst = self.scope.function.nodes[value].inst;
+        match (inst, inst.bits(), self.scope.values[value]) {
+            (_, Some(bits), _) => self.constant(self.scope.function.type_of(value), bits),
             (Inst::Op(Op::I64ExtendI32U, [narrow, ..]), ..) => {
                 let narrow = self.get(narrow);
                 self.builder.ins().uextend(types::I64, narrow)
@@ -261,33 +248,40 @@ impl<'a> Translator<'a> {
     }
 
     fn block(&mut self, block: Block, costs_fuel: bool, is_handler: bool) {
-        let Some(created) = self.blocks[block] else { return };
-        let data = &self.function.blocks[block];
+        let Some(created) = self.scope.block(block) else { return };
+        let data = &self.scope.function.blocks[block];
         self.builder.switch_to_block(created);
-        for (phi, param) in self.phis(block).zip(self.builder.block_params(created).to_vec()) {
+        for (phi, param) in self.scope.phis(block).zip(self.builder.block_params(created).to_vec())
+        {
             self.define(phi, param);
         }
         if is_handler {
             self.reload_fuel();
         }
         if costs_fuel {
-            self.at(self.function.start_of(block));
+            self.at(self.scope.function.start_of(block));
             self.tick(block);
         }
 
-        let is_call = |&value: &Value| matches!(self.function.nodes[value].inst, Inst::Call(_));
+        let is_call =
+            |&value: &Value| matches!(self.scope.function.nodes[value].inst, Inst::Call(_));
         let guarded_call =
             data.body.values().rfind(is_call).filter(|_| data.terminator == Terminator::Catch);
         let mut results = Vec::new();
         for value in data.body.values() {
-            let node = &self.function.nodes[value];
+            let node = &self.scope.function.nodes[value];
             self.at(node.position);
             let defined = match node.inst {
                 Inst::Call(call) => {
                     let caught = (guarded_call == Some(value))
-                        .then(|| self.edge(self.function.edges_of(block)[1]));
-                    let arguments = self.get_all(self.function.list(call.arguments));
-                    results = self.call(call.callee, &arguments, caught.as_ref());
+                        .then(|| self.edge(self.scope.function.edges_of(block)[1]));
+                    let arguments = self.get_all(self.scope.function.list(call.arguments));
+                    let inlined = caught
+                        .is_none()
+                        .then(|| self.inline(call.callee, &arguments, node.position));
+                    results = inlined
+                        .flatten()
+                        .unwrap_or_else(|| self.call(call.callee, &arguments, caught.as_ref()));
                     None
                 }
                 Inst::Result(number) => Some(results[number as usize]),
@@ -304,7 +298,7 @@ impl<'a> Translator<'a> {
             Inst::Op(Op::I64ExtendI32U, _) => None,
             Inst::Op(op, operands) => {
                 let operands = &operands[..op.operands().len()];
-                let last = self.function.nodes[operands[operands.len() - 1]].inst.bits();
+                let last = self.scope.function.nodes[operands[operands.len() - 1]].inst.bits();
                 let operands = self.get_all(operands);
                 Some(operations::apply(&mut self.builder, op, &operands, last))
             }
@@ -396,14 +390,17 @@ impl<'a> Translator<'a> {
     /// The block that an edge leads to, and its arguments.
     fn edge(&mut self, edge: Edge) -> (ir::Block, Vec<BlockArg>) {
         let arguments =
-            self.function.phi_inputs(edge).map(|(_, input)| self.get(input).into()).collect();
-        (self.blocks[edge.target].expect("what follows a reachable block is reachable"), arguments)
+            self.scope.function.phi_inputs(edge).map(|(_, input)| self.get(input).into()).collect();
+        (
+            self.scope.block(edge.target).expect("what follows a reachable block is reachable"),
+            arguments,
+        )
     }
 
     fn terminator(&mut self, block: Block) {
-        let edges = self.function.edges_of(block);
-        let terminator = self.function.blocks[block].terminator;
-        let operands = self.get_all(terminator.operands(&self.function.lists));
+        let edges = self.scope.function.edges_of(block);
+        let terminator = self.scope.function.blocks[block].terminator;
+        let operands = self.get_all(terminator.operands(&self.scope.function.lists));
         match terminator {
             Terminator::Jump | Terminator::Catch => {
                 let (target, arguments) = self.edge(edges[0]);
@@ -416,7 +413,7 @@ impl<'a> Translator<'a> {
             Terminator::Switch(_, cases) => {
                 // A block for each edge, so that its arguments are not repeated for each case.
                 let ways: Vec<_> = edges.iter().map(|_| self.builder.create_block()).collect();
-                let cases = self.function.cases[cases.range()].iter();
+                let cases = self.scope.function.cases[cases.range()].iter();
                 let dfg = &mut self.builder.func.dfg;
                 let mut calls: Vec<_> =
                     cases.map(|&case| dfg.block_call(ways[case as usize], &[])).collect();
@@ -429,7 +426,13 @@ impl<'a> Translator<'a> {
                     self.builder.ins().jump(target, &arguments);
                 }
             }
-            Terminator::Return(_) => self.ret(&operands),
+            Terminator::Return(_) => match self.scope.call {
+                Some(call) => {
+                    let results: Vec<_> = operands.into_iter().map(BlockArg::from).collect();
+                    self.builder.ins().jump(call.after, &results);
+                }
+                None => self.ret(&operands),
+            },
             Terminator::TailCall(call) => self.tail_call(call.callee, &operands),
             Terminator::Trap(fault) => {
                 self.request(Need::Stop(fault), (&[], &[]), &[], None);

@@ -157,4 +157,13 @@ impl CodeMemory {
         word.store(u64::from_le_bytes(bytes), Ordering::Release);
         processor::flush(pointer(address / 8 * 8), 8);
     }
+
+    /// The four bytes of code before `address`.
+    #[cfg(jit)]
+    pub fn before(&self, address: u64) -> Option<[u8; 4]> {
+        let Views { writable, executable } = self.views.as_ref()?;
+        let offset = address.checked_sub(executable.start + 4)?;
+        // SAFETY: the bytes are inside the mapping, and only `&mut self` writes there.
+        (offset + 4 <= self.used as u64).then(|| unsafe { *pointer(writable.start + offset) })
+    }
 }

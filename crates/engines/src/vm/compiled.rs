@@ -17,6 +17,7 @@ use phiber_jit::{LINE, Layout, Linkage, LoopEntry};
 
 use super::machine::MARGIN_BYTES;
 use super::request::{Cell, Origin, Request};
+use super::sampling::is_forced;
 use super::translations::{CompiledFrame, Sites, Translation, entry_of, zeros};
 use super::{Technique, address, perf_map};
 use crate::{Executable, Statistics};
@@ -40,6 +41,7 @@ impl Cells {
 }
 
 struct Links<'a> {
+    executable: &'a Executable,
     cells: &'a Cells,
     #[expect(clippy::vec_box, reason = "code holds their addresses")]
     requests: Vec<Box<Request>>,
@@ -70,6 +72,12 @@ impl Linkage for Links<'_> {
         self.cells.compiled(function).is_some()
     }
 
+    fn brief(&self, function: FunctionId) -> Option<Function> {
+        let is_known = self.executable.translations().is_brief(function)
+            || (is_forced() && !self.executable.is_imported(function));
+        is_known.then(|| self.executable.ssa(function))
+    }
+
     fn cell(&mut self, function: FunctionId) -> u64 {
         let (cell, bridge) = (&self.cells.0[function.index()], context::call_bridge() as usize);
         // If it holds something already, that is at least as good.
@@ -97,7 +105,7 @@ fn place(
 ) -> Result<[u64; 2], Trap> {
     let translations = executable.translations();
     let target = Target { metered: executable.variant().metered, ..executable.target() };
-    let mut links = Links { cells: &translations.cells, requests: Vec::new() };
+    let mut links = Links { executable, cells: &translations.cells, requests: Vec::new() };
     let compiled =
         phiber_jit::compile(target, id, function, entry, &mut links).ok_or(Trap::OutOfMemory)?;
     if compiled.frame_bytes > MARGIN_BYTES / 2 {
@@ -133,7 +141,11 @@ fn place(
             landings: compiled.landings,
             ..Sites::default()
         },
-        compiled: Some(CompiledFrame { bytes: compiled.frame_bytes, traps: compiled.traps }),
+        compiled: Some(CompiledFrame {
+            bytes: compiled.frame_bytes,
+            traps: compiled.traps,
+            inlined: compiled.inlined,
+        }),
         _owned: Box::new(links.requests),
     };
     shared.by_address.insert(start, Arc::new(translation));

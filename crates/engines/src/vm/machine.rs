@@ -209,11 +209,8 @@ impl VmMachine {
             }
             #[cfg(jit)]
             Origin::Lowered(function) if self.technique.is_tiered() && ended != drafts::SLICE => {
-                let caller = (block == Block::ENTRY).then(|| self.frames().nth(1)).flatten();
-                let caller = caller
-                    .filter(|frame| frame.code.compiled.is_none())
-                    .and_then(|frame| frame.code.function);
-                if let Some(entry) = super::tiers::sample(executable, (function, block), caller) {
+                let job = (function, block);
+                if let Some(entry) = super::tiers::sample(executable, job, self.frames()) {
                     // SAFETY: as above.
                     unsafe { entry.transfer(self.technique, &mut self.vm) };
                 }
@@ -315,12 +312,7 @@ impl Machine for VmMachine {
     }
 
     fn abandon(&mut self, frames: &mut Vec<Frame>) {
-        frames.extend(self.frames().filter_map(|frame| {
-            Some(Frame {
-                function: frame.code.function?,
-                position: frame.code.position(frame.address),
-            })
-        }));
+        self.frames().for_each(|frame| frames.extend(frame.code.calls(frame.address)));
         self.pop();
     }
 

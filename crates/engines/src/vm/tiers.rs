@@ -5,16 +5,19 @@
 //!
 //! Cranelift's code is only a little faster than that of `patch`, and a call from one to the other
 //! costs more than that gains. So a call between two functions on `patch` counts against
-//! both, which leaves loops, recursion, and what compiled code calls.
+//! both, which leaves loops, recursion, and what compiled code calls. A call that would be inlined
+//! counts for the caller instead.
 
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::Instant;
 
 use phiber_ir::{Block, FunctionId, Terminator};
+use phiber_jit::INLINING_DEPTH;
 use rustc_hash::FxHashMap;
 
 use super::Translations;
 use super::compiled::{CompiledLoop, compile};
+use super::frames::StoppedFrame;
 use super::sampling::is_forced;
 use crate::{Executable, Promotion};
 
@@ -23,9 +26,11 @@ use crate::{Executable, Promotion};
 const FIRST_SAMPLES: u32 = 200;
 const BYTES_PER_SAMPLE: u32 = 20;
 /// How many loop turns it takes to make up for a call that would cross between the engines.
-const CROSSING: u32 = 8;
+const CROSSING: u64 = 8;
+/// A function with more code than this is not worth a look as a callee to inline.
+const BRIEF_BYTES: u32 = 600;
 /// How much longer to wait when compiling takes time from the program itself.
-const ON_ONE_CORE: u32 = 4;
+const ON_ONE_CORE: u64 = 4;
 
 static HAS_SPARE_CORE: LazyLock<bool> =
     LazyLock::new(|| std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1));
@@ -45,10 +50,10 @@ struct State {
 type Job = (FunctionId, Block);
 
 struct Progress {
-    samples: u32,
+    samples: u64,
     /// How many samples were calls that compiling it would turn into crossings.
-    crossings: u32,
-    threshold: u32,
+    crossings: u64,
+    threshold: u64,
     stage: Stage,
 }
 
@@ -71,6 +76,13 @@ impl Translations {
     pub fn promotions(&self) -> Vec<Promotion> {
         self.tiers.lock().promotions.clone()
     }
+
+    /// Whether a function has run on `patch`, in so little code that it may be inlined.
+    pub(super) fn is_brief(&self, function: FunctionId) -> bool {
+        let code = self.entry(function).and_then(|entry| self.find(entry as u64 + 1));
+        self.technique.is_tiered()
+            && code.is_some_and(|code| !code.is_draft && code.length <= BRIEF_BYTES)
+    }
 }
 
 impl State {
@@ -81,7 +93,7 @@ impl State {
             let code = || translations.find(translations.entry(job.0)? as u64 + 1);
             let own = || {
                 let length = code().map_or(0, |code| code.length);
-                translations.dice.threshold(FIRST_SAMPLES + length / BYTES_PER_SAMPLE)
+                translations.dice.threshold(FIRST_SAMPLES + length / BYTES_PER_SAMPLE).into()
             };
             Progress {
                 samples: 0,
@@ -91,14 +103,44 @@ impl State {
             }
         })
     }
+
+    /// Counts the call that has just made the first of `frames` for or against those it concerns.
+    fn weigh_call(
+        &mut self,
+        translations: &Translations,
+        frames: impl Iterator<Item = StoppedFrame>,
+    ) {
+        let on_patch =
+            frames.take(1 + INLINING_DEPTH).take_while(|frame| frame.code.compiled.is_none());
+        let frames: Vec<_> = on_patch.collect();
+        let is_inlinable = |callee: &StoppedFrame, caller: &StoppedFrame| {
+            callee.code.length <= BRIEF_BYTES
+                && translations.lock().linker.is_linked(caller.address, callee.code.entry)
+        };
+        let [callee, caller, ..] = &frames[..] else { return };
+        let is_gain = is_inlinable(callee, caller);
+        // The caller, and those that would have it inlined.
+        let outer = frames[1..].windows(2).take_while(|pair| is_inlinable(&pair[0], &pair[1]));
+        let callers = [caller].into_iter().chain(outer.map(|pair| &pair[1]));
+        let mut callers: Vec<_> = callers.filter_map(|frame| frame.code.function).collect();
+        callers.sort_unstable();
+        callers.dedup();
+        let Some(callee) = callee.code.function else { return };
+        if caller.code.function != Some(callee) {
+            self.progress(translations, (callee, Block::ENTRY)).crossings += 1;
+        }
+        for caller in callers.into_iter().filter(|&caller| caller != callee) {
+            let progress = self.progress(translations, (caller, Block::ENTRY));
+            *(if is_gain { &mut progress.samples } else { &mut progress.crossings }) += 1;
+        }
+    }
 }
 
 /// Counts a sample of `function` on `patch` at `block`, and gives the code to go on in, if any.
-/// `caller` is the function on `patch` that is calling it, if that is what the sample found.
 pub(super) fn sample(
     executable: &Arc<Executable>,
     (function, block): Job,
-    caller: Option<FunctionId>,
+    frames: impl Iterator<Item = StoppedFrame>,
 ) -> Option<Arc<CompiledLoop>> {
     if executable.variant().metered && !is_forced() {
         // Counting fuel costs Cranelift's code more than it has over that of `patch`.
@@ -106,19 +148,16 @@ pub(super) fn sample(
     }
     let translations = executable.translations();
     let mut state = translations.tiers.lock();
-    if let Some(caller) = caller.filter(|&caller| caller != function && !is_forced()) {
-        for function in [caller, function] {
-            let crossings = &mut state.progress(translations, (function, Block::ENTRY)).crossings;
-            *crossings = crossings.saturating_add(1);
-        }
+    if block == Block::ENTRY && !is_forced() {
+        state.weigh_call(translations, frames);
     }
 
     let is_compiled =
         matches!(state.progress(translations, (function, Block::ENTRY)).stage, Stage::Function);
     let job = (function, if is_compiled { block } else { Block::ENTRY });
     let progress = state.progress(translations, job);
-    progress.samples = progress.samples.saturating_add(1);
-    let worth = progress.samples.saturating_sub(progress.crossings.saturating_mul(CROSSING));
+    progress.samples += 1;
+    let worth = progress.samples.saturating_sub(CROSSING * progress.crossings);
     match &progress.stage {
         Stage::Loop(code) => return Some(Arc::clone(code)),
         Stage::Counting if worth > progress.threshold => {}
@@ -147,9 +186,7 @@ pub(super) fn sample(
 fn work(executable: &Weak<Executable>) {
     while let Some(executable) = executable.upgrade() {
         let mut state = executable.translations().tiers.lock();
-        let worth = |job: &Job| {
-            1000 * u64::from(state.jobs[job].samples) / u64::from(state.jobs[job].threshold + 1)
-        };
+        let worth = |job: &Job| 1000 * state.jobs[job].samples / (state.jobs[job].threshold + 1);
         let Some(best) = (0..state.queue.len()).max_by_key(|&index| worth(&state.queue[index]))
         else {
             state.has_worker = false;

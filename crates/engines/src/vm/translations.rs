@@ -62,6 +62,8 @@ pub(super) struct CompiledFrame {
     pub bytes: u32,
     /// The instructions that may fault, and what that means, in order.
     pub traps: Vec<(u32, Trap)>,
+    /// The inlined calls that each site is in, in the sites' order and then innermost first.
+    pub inlined: Vec<(u32, FunctionId, Position)>,
 }
 
 /// The instructions at which a function can be stopped, by their offsets, in order.
@@ -125,8 +127,16 @@ impl Translation {
         positions[..after].last().copied()
     }
 
-    pub fn position(&self, address: u64) -> Position {
-        self.site(address).map(|(_, position)| position).unwrap_or_default()
+    /// The calls that a frame which is stopped at `address` stands for, innermost first.
+    pub fn calls(&self, address: u64) -> impl Iterator<Item = crate::Frame> {
+        let (site, position) = self.site(address).unwrap_or_default();
+        let inlined = self.compiled.as_ref().map_or(&[][..], |compiled| &compiled.inlined);
+        let inlined = inlined[inlined.partition_point(|&(offset, ..)| offset < site)..].iter();
+        let inlined = inlined.take_while(move |&&(offset, ..)| offset == site);
+        inlined
+            .map(|&(_, function, position)| (function, position))
+            .chain(self.function.map(|function| (function, position)))
+            .map(|(function, position)| crate::Frame { function, position })
     }
 
     /// The function that the native call before `address` is meant for.

@@ -8,6 +8,7 @@ mod differential;
 mod loading;
 mod oracle;
 mod pitfalls;
+mod promotion;
 mod scripts;
 mod setup;
 mod shapes;

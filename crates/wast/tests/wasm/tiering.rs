@@ -10,7 +10,7 @@ use phiber_runtime::Engine;
 fn run_again(tiering: &str, engines: &[Engine]) {
     let available = engines.iter().filter(|engine| engine.availability().is_ok());
     let output = Command::new(std::env::current_exe().unwrap())
-        .args(["spec::", "scripts::", "smith::", "stress::"])
+        .args(["spec::", "scripts::", "smith::", "stress::", "promotion::"])
         .env("PHIBER_TIERING", tiering)
         .env("PHIBER_ENGINE", available.map(|it| it.name()).collect::<Vec<_>>().join(","))
         .output()

@@ -84,10 +84,24 @@ impl Linker {
 
     /// Makes the call with this return address go to `entry`.
     pub fn link(&mut self, return_address: u64, entry: u64) {
-        let hole = *CALL_HOLE;
-        let (place, value) = (return_address - 4, entry.wrapping_add_signed(hole.addend.into()));
-        self.memory.rewrite(place, |code| hole.relocation.apply(code, place, value));
+        self.memory.rewrite(return_address - 4, |code| aim(code, return_address, entry));
     }
+
+    /// Whether the call with this return address is a direct one of `entry`.
+    #[cfg(jit)]
+    pub fn is_linked(&self, return_address: u64, entry: u64) -> bool {
+        self.memory.before(return_address).is_some_and(|code| {
+            let mut linked = code;
+            aim(&mut linked, return_address, entry);
+            linked == code
+        })
+    }
+}
+
+/// Fills in the end of a direct call.
+fn aim(code: &mut [u8], return_address: u64, entry: u64) {
+    let Hole { relocation, addend, .. } = *CALL_HOLE;
+    relocation.apply(code, return_address - 4, entry.wrapping_add_signed(addend.into()));
 }
 
 /// The stencil of an instruction without operands.
