@@ -35,6 +35,8 @@ pub(crate) struct BlockFlow {
     pub has_inner_loop: bool,
     /// How often it makes a call; for a header, how often its whole loop does.
     pub calls: f32,
+    /// Whether it makes a call; for a header, how many blocks of its loop do.
+    pub callers: u32,
     /// Whether it can only lead to a trap.
     pub is_cold: bool,
 }
@@ -50,7 +52,8 @@ impl Flow {
         };
         for (block, run) in steps.of_block.iter_enumerated() {
             if steps.list[run.range()].iter().any(|step| matches!(step.work, Work::Call(_))) {
-                (flow.blocks[block].calls, flow.has_calls) = (1.0, true);
+                let own = &mut flow.blocks[block];
+                (own.calls, own.callers, flow.has_calls) = (1.0, 1, true);
             }
         }
         flow.find_loops(function);
@@ -109,6 +112,7 @@ impl Flow {
             let own = self.blocks[block];
             if let Some(around) = if own.loop_end.is_some() { own.outer } else { own.header } {
                 self.blocks[around].calls += own.calls;
+                self.blocks[around].callers += own.callers;
             }
         }
     }

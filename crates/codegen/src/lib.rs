@@ -43,10 +43,21 @@ pub struct Target<'a> {
     pub imported_functions: usize,
     /// The engines that will run the code.
     pub family: Family,
-    /// Whether the code uses fuel.
-    pub metered: bool,
+    /// What the code counts calls and loop turns for.
+    pub counting: Counting,
     /// Whether memory will have guard pages.
     pub guarded: bool,
+}
+
+/// Why code uses a unit of fuel at each call and loop turn, if it does.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Counting {
+    /// Only drafts do.
+    Off,
+    /// To find what is worth compiling. Loops that cannot be are left out.
+    Samples,
+    /// To limit the program.
+    Fuel,
 }
 
 impl Target<'_> {

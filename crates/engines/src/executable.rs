@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
-use phiber_codegen::{Lowered, Target};
+use phiber_codegen::{Counting, Lowered, Target};
 use phiber_ir::{Code, Draft, Function, FunctionId, IndexVec, Module, Trap};
 use phiber_isa::InstructionSet;
 
@@ -118,7 +118,11 @@ impl Executable {
             module: &self.module,
             imported_functions: self.imported_functions,
             family: technique.family(),
-            metered: self.variant.metered || technique.is_tiered(),
+            counting: match (self.variant.metered, technique.is_tiered()) {
+                (true, _) => Counting::Fuel,
+                (false, true) => Counting::Samples,
+                (false, false) => Counting::Off,
+            },
             guarded: self.variant.guarded,
         }
     }

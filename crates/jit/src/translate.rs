@@ -9,7 +9,7 @@ use cranelift_codegen::ir::{
 };
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
-use phiber_codegen::{Need, Target};
+use phiber_codegen::{Counting, Need, Target};
 use phiber_ir::{
     Bits, Block, Callee, Edge, Function, FunctionId, GlobalId, Inst, Load, Op, Service, Store,
     Terminator, Type, Value, index_vec,
@@ -101,7 +101,7 @@ pub(crate) fn run(
         memory: None,
         fuel: None,
     };
-    if target.metered && function.loop_headers().contains(&true) {
+    if target.counting == Counting::Fuel && function.loop_headers().contains(&true) {
         translator.fuel = Some(translator.builder.declare_var(types::I64));
     }
     translator.start(first, entry, &params);
@@ -173,11 +173,11 @@ impl Translator<'_> {
         }
         let mut costs_fuel = function.loop_headers();
         costs_fuel[Block::ENTRY] = true;
-        let room = self.room;
+        let (room, is_metered) = (self.room, self.target.counting == Counting::Fuel);
         for region in 0..self.scope.regions.len() {
             (self.scope.region, self.room) = (region, room);
             for block in self.scope.regions[region].range.clone().map(Block::new) {
-                self.block(block, self.target.metered && costs_fuel[block], is_handler[block]);
+                self.block(block, is_metered && costs_fuel[block], is_handler[block]);
             }
         }
     }

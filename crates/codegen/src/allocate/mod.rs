@@ -25,7 +25,7 @@ use crate::liveness::Lives;
 use crate::moves::Move;
 use crate::select::{Steps, Work};
 use crate::webs::Webs;
-use crate::{FrameRef, Instruction, Item, Label, Location, Need, Target, Word};
+use crate::{Counting, FrameRef, Instruction, Item, Label, Location, Need, Target, Word};
 
 /// A block's code, without the edges that leave it.
 #[derive(Clone, Copy)]
@@ -132,12 +132,24 @@ impl Allocator<'_> {
         self.target.family == Family::Native
     }
 
+    fn counts(&self, block: Block) -> bool {
+        /// A loop with more calls, such as an interpreter's, would lose by being compiled.
+        const MOST_CALLERS: u32 = 40;
+        let is_header = self.header == Some(block);
+        match self.target.counting {
+            Counting::Off => false,
+            _ if block == Block::ENTRY => true,
+            Counting::Samples => is_header && self.flow.blocks[block].callers <= MOST_CALLERS,
+            Counting::Fuel => is_header,
+        }
+    }
+
     fn block(&mut self, block: Block) {
         let steps = self.steps.of_block[block];
         let start = self.emitter.code.items.len() as u32;
         (self.now, self.block_end) = (2 * steps.start, 2 * steps.end);
         let entry = self.enter(block);
-        if self.target.metered && (block == Block::ENTRY || self.header == Some(block)) {
+        if self.counts(block) {
             self.emitter.tick(block, self.function.start_of(block));
         }
 

@@ -8,7 +8,7 @@ use std::mem::offset_of;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use phiber_codegen::{Frame, FrameRef, Target};
+use phiber_codegen::{Frame, FrameRef};
 use phiber_handlers::vm::{Registers, Vm};
 use phiber_handlers::{context, processor};
 use phiber_ir::{Block, Function, FunctionId, Trap, Type};
@@ -104,10 +104,9 @@ fn place(
     entry: Option<&LoopEntry>,
 ) -> Result<[u64; 2], Trap> {
     let translations = executable.translations();
-    let target = Target { metered: executable.variant().metered, ..executable.target() };
     let mut links = Links { executable, cells: &translations.cells, requests: Vec::new() };
-    let compiled =
-        phiber_jit::compile(target, id, function, entry, &mut links).ok_or(Trap::OutOfMemory)?;
+    let compiled = phiber_jit::compile(executable.target(), id, function, entry, &mut links)
+        .ok_or(Trap::OutOfMemory)?;
     if compiled.frame_bytes > MARGIN_BYTES / 2 {
         return Err(Trap::StackOverflow);
     }

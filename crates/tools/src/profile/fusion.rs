@@ -6,7 +6,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use phiber_codegen::{FrameRef, Item, Location, Lowered, Target, Word};
+use phiber_codegen::{Counting, FrameRef, Item, Location, Lowered, Target, Word};
 use phiber_ir::{Function, FunctionId, Module};
 use phiber_isa::{
     Action, Control, Family, Field, InstructionSet, MAX_OPERANDS, Node, Place, Shape,
@@ -75,7 +75,13 @@ impl<'a> Search<'a> {
             shape.forms.iter().flat_map(|form| form.variants()).map(move |places| (shape, places))
         });
         Self {
-            target: Target { module, imported_functions, family, metered: false, guarded: true },
+            target: Target {
+                module,
+                imported_functions,
+                family,
+                counting: Counting::Off,
+                guarded: true,
+            },
             opcodes: opcodes.collect(),
             found: Fusions::default(),
         }
