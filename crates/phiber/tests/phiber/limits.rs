@@ -8,6 +8,7 @@ use crate::harness::{Case, Outcome, program};
 const BRIEF: &[&str] = &["--timeout", "0.05"];
 
 /// Runs with input that never comes and output that is never read.
+#[cfg(unix)]
 fn neglect(case: &Case) -> Outcome {
     let mut command = case.command(&[&["run"], BRIEF, &["a.wat"]].concat());
     let mut child = command.stdin(Stdio::piped()).spawn().unwrap();

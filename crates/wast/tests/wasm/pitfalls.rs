@@ -46,11 +46,13 @@ fn four_gibibytes() {
     passes("four-gibibytes.wast", include_str!("scripts/four-gibibytes.wast"));
 }
 
+#[cfg(target_os = "linux")]
 const CELL: &str = r#"(module (memory 1)
   (func (export "swap") (param $address i32) (param $new i32) (result i32)
     (i32.load (local.get $address)) (i32.store (local.get $address) (local.get $new))))"#;
 
 /// Keeps `count` instances alive, and checks that each has its own bounded memory.
+#[cfg(target_os = "linux")]
 fn keep_instances(count: u128) {
     let program = setup::program(&wat::encode(CELL));
     for setup in Setup::all().into_iter().filter(|setup| !setup.checked) {
