@@ -1,14 +1,21 @@
 //! Counts fuel.
 
-use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder, types};
 use cranelift_codegen::isa::CallConv;
-use phiber_codegen::{Need, Request};
+use phiber_codegen::{Counting, Need, Request};
 use phiber_ir::{Block, Type};
 
 use crate::translate::Translator;
 
 impl Translator<'_> {
+    /// Decides whether to keep a copy of the fuel.
+    pub fn plan_fuel(&mut self) {
+        let has_loops = self.scope.function.loop_headers().contains(&true);
+        if self.target.counting == Counting::Fuel && (has_loops || !self.callees.is_empty()) {
+            self.fuel = Some(self.builder.declare_var(types::I64));
+        }
+    }
+
     /// Brings the copy of the fuel up to date, after other code has run.
     pub fn reload_fuel(&mut self) {
         if let Some(copy) = self.fuel {
@@ -17,27 +24,32 @@ impl Translator<'_> {
         }
     }
 
-    /// Pays for starting `block`.
-    pub fn tick(&mut self, block: Block) {
-        let [again, empty, next] = [(); 3].map(|()| self.builder.create_block());
-        self.builder.ins().jump(again, &[]);
-        self.builder.switch_to_block(again);
-        let fuel = match self.fuel {
+    fn fuel_left(&mut self) -> ir::Value {
+        match self.fuel {
             Some(copy) => self.builder.use_var(copy),
             None => self.state(self.layout.fuel, types::I64),
-        };
-        let [zero, one] = [0, 1].map(|number| self.constant(Type::I64, number));
-        let left = self.builder.ins().isub(fuel, one);
-        let is_empty = self.builder.ins().icmp(IntCC::SignedLessThan, left, zero);
-        self.set_state(self.layout.fuel, left);
-        self.fuel.inspect(|&copy| self.builder.def_var(copy, left));
-        self.builder.ins().brif(is_empty, empty, &[], next, &[]);
+        }
+    }
+
+    /// Pays for starting `block`. A request for fuel always brings some. Testing again would make a
+    /// loop of the rare case, and Cranelift would favour that with registers.
+    pub fn tick(&mut self, block: Block) {
+        let [empty, next] = [(); 2].map(|()| self.builder.create_block());
+        let fuel = self.fuel_left();
+        self.builder.ins().brif(fuel, next, &[fuel.into()], empty, &[]);
+
         self.builder.set_cold_block(empty);
         self.builder.switch_to_block(empty);
         self.request_fuel(block);
-        self.reload_fuel();
-        self.builder.ins().jump(again, &[]);
+        let fuel = self.state(self.layout.fuel, types::I64);
+        self.builder.ins().jump(next, &[fuel.into()]);
+
+        let fuel = self.builder.append_block_param(next, types::I64);
         self.builder.switch_to_block(next);
+        let one = self.constant(Type::I64, 1);
+        let left = self.builder.ins().isub(fuel, one);
+        self.fuel.inspect(|&copy| self.builder.def_var(copy, left));
+        self.set_state(self.layout.fuel, left);
     }
 
     /// Asks for the fuel to start `block`.

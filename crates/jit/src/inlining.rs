@@ -42,6 +42,10 @@ impl Callees {
         }
         Self(known)
     }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.values().all(Option::is_none)
+    }
 }
 
 fn instructions(function: &Function) -> impl Iterator<Item = Inst> {

@@ -39,7 +39,7 @@ pub(crate) struct Translator<'a> {
     pub state_flags: MemFlagsData,
     /// Where memory starts, if it never moves.
     memory: Option<ir::Value>,
-    /// A copy of the fuel, if loops use any. Going through memory would hold up every turn.
+    /// A copy of the fuel, if loops or inlined calls use any. Going through memory would hold up every turn.
     pub fuel: Option<Variable>,
 }
 
@@ -101,9 +101,7 @@ pub(crate) fn run(
         memory: None,
         fuel: None,
     };
-    if target.counting == Counting::Fuel && function.loop_headers().contains(&true) {
-        translator.fuel = Some(translator.builder.declare_var(types::I64));
-    }
+    translator.plan_fuel();
     translator.start(first, entry, &params);
     translator.write_blocks();
     translator.builder.seal_all_blocks();

@@ -9,7 +9,7 @@ use phiber_ir::Trap;
 
 /// Slices grow and shrink within these bounds so as to last about `SLICE_TIME`.
 const SMALLEST_SLICE: u64 = 1 << 6;
-const LARGEST_SLICE: u64 = 1 << 14;
+const LARGEST_SLICE: u64 = 1 << 16;
 const SLICE_TIME: Duration = Duration::from_millis(1);
 /// Host functions cost no fuel, so the clock is also read after this many of them.
 const HOST_CALLS_PER_READING: u32 = 8;

@@ -195,7 +195,11 @@ impl VmMachine {
     /// Notes where a slice of fuel has run out, and moves a loop to better code if there is some.
     fn sample(&mut self, origin: Origin, block: Block) {
         let executable = &self.activations.last().expect("there is an activation").executable;
-        let next = if origin == Origin::Draft { drafts::SLICE } else { sampling::SLICE };
+        let next = match origin {
+            Origin::Draft => drafts::SLICE,
+            Origin::Lowered(_) => sampling::SLICE,
+            Origin::Other => sampling::IDLE_SLICE,
+        };
         let ended = std::mem::replace(&mut self.slice, next);
         self.countdown = executable.translations().dice.slice(next);
         match origin {
@@ -293,9 +297,17 @@ impl Machine for VmMachine {
         self.describe(&mut environment);
         self.resume(resume, values);
         let top = self.activations.last_mut().expect("there is an activation");
+        let wants_fuel = top.has_started && matches!(resume, Resume::Continue);
         (self.vm.function, top.has_started) = (top.function.raw().into(), true);
         let (mut unlimited, is_metered) = (u64::MAX, top.executable.variant().metered);
         let fuel = if is_metered { environment.fuel } else { &mut unlimited };
+        if wants_fuel {
+            // Compiled code relies on getting some.
+            if *fuel == 0 {
+                return Exit::OutOfFuel;
+            }
+            self.countdown = self.countdown.max(1);
+        }
         loop {
             let granted = (*fuel).min(self.countdown).min(i64::MAX as u64);
             self.vm.fuel = granted as i64;

@@ -12,6 +12,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 /// The usual units of fuel from one sample to the next, on average: some tens of microseconds.
 pub(super) const SLICE: u64 = 16_000;
+/// The same after a sample of code that is as good as it gets.
+pub(super) const IDLE_SLICE: u64 = 8 * SLICE;
 
 static FORCED: LazyLock<Option<u64>> =
     LazyLock::new(|| std::env::var("PHIBER_TIERING").ok()?.parse().ok());

@@ -142,10 +142,6 @@ pub(super) fn sample(
     (function, block): Job,
     frames: impl Iterator<Item = StoppedFrame>,
 ) -> Option<Arc<CompiledLoop>> {
-    if executable.variant().metered && !is_forced() {
-        // Counting fuel costs Cranelift's code more than it has over that of `patch`.
-        return None;
-    }
     let translations = executable.translations();
     let mut state = translations.tiers.lock();
     if block == Block::ENTRY && !is_forced() {
