@@ -56,7 +56,9 @@ pub enum Counting {
     Off,
     /// To find what is worth compiling. Loops that cannot be are left out.
     Samples,
-    /// To limit the program.
+    /// To come back now and then. Compiled code may miss some units.
+    Deadline,
+    /// To limit the program exactly.
     Fuel,
 }
 

@@ -9,7 +9,7 @@ use phiber_isa::InstructionSet;
 
 use crate::reference::Body;
 use crate::vm::{Technique, Translations, drafts};
-use crate::{Engine, Variant};
+use crate::{Engine, Metering, Variant};
 
 /// The translations of one module for one engine and variant. Threads and instances share it.
 pub struct Executable {
@@ -118,10 +118,11 @@ impl Executable {
             module: &self.module,
             imported_functions: self.imported_functions,
             family: technique.family(),
-            counting: match (self.variant.metered, technique.is_tiered()) {
-                (true, _) => Counting::Fuel,
-                (false, true) => Counting::Samples,
-                (false, false) => Counting::Off,
+            counting: match self.variant.metering {
+                Metering::Off if technique.is_tiered() => Counting::Samples,
+                Metering::Off => Counting::Off,
+                Metering::Deadline => Counting::Deadline,
+                Metering::Fuel => Counting::Fuel,
             },
             guarded: self.variant.guarded,
         }

@@ -104,8 +104,20 @@ pub struct Frame {
 /// The circumstances that translated code is specialised for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Variant {
-    /// It counts fuel.
-    pub metered: bool,
+    /// What it counts fuel for.
+    pub metering: Metering,
     /// It will only meet memories with guard pages.
     pub guarded: bool,
+}
+
+/// The limits that running code has to serve.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum Metering {
+    /// There are none, and [`Environment::fuel`] is left alone.
+    #[default]
+    Off,
+    /// It must come back now and then, but nobody reads how much fuel it has used.
+    Deadline,
+    /// Every unit counts.
+    Fuel,
 }

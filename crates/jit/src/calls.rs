@@ -44,8 +44,10 @@ pub(crate) fn signature(params: &[Type], results: &[Type]) -> ir::Signature {
 }
 
 impl Translator<'_> {
-    /// Stores those of `values` that travel in slots, and gives those that travel in registers.
+    /// Stores the fuel and those of `values` that travel in slots, and gives those that travel in
+    /// registers.
     fn send(&mut self, types: &[Type], values: &[ir::Value]) -> Vec<ir::Value> {
+        self.save_fuel();
         let mut registers = Vec::new();
         for ((ty, place), &value) in passing(Family::Native, types).zip(values) {
             let is_narrow = type_of(ty) != register_type(ty);

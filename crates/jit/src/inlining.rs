@@ -1,6 +1,6 @@
 //! Writes the body of a small callee in place of a call.
 //!
-//! The call still uses its unit of fuel, and [`Places`] lets a backtrace show its frame.
+//! The call still uses its unit of limited fuel, and [`Places`] lets a backtrace show its frame.
 
 use std::collections::HashMap;
 

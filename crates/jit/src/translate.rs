@@ -9,7 +9,7 @@ use cranelift_codegen::ir::{
 };
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
-use phiber_codegen::{Counting, Need, Target};
+use phiber_codegen::{Need, Target};
 use phiber_ir::{
     Bits, Block, Callee, Edge, Function, FunctionId, GlobalId, Inst, Load, Op, Service, Store,
     Terminator, Type, Value, index_vec,
@@ -169,13 +169,12 @@ impl Translator<'_> {
         for data in function.blocks.iter().filter(|data| data.terminator == Terminator::Catch) {
             is_handler[function.edges[data.edges.end as usize - 1].target] = true;
         }
-        let mut costs_fuel = function.loop_headers();
-        costs_fuel[Block::ENTRY] = true;
-        let (room, is_metered) = (self.room, self.target.counting == Counting::Fuel);
+        let costs_fuel = self.blocks_that_cost_fuel();
+        let room = self.room;
         for region in 0..self.scope.regions.len() {
             (self.scope.region, self.room) = (region, room);
             for block in self.scope.regions[region].range.clone().map(Block::new) {
-                self.block(block, is_metered && costs_fuel[block], is_handler[block]);
+                self.block(block, costs_fuel[block], is_handler[block]);
             }
         }
     }

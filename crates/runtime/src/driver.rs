@@ -142,10 +142,10 @@ impl Objects {
         function: FunctionId,
         arguments: &[Bits],
     ) -> Result<(), Trap> {
-        let (metered, guarded) = (self.meter.is_on(), self.memory(instance).is_guarded());
+        let (metering, guarded) = (self.meter.metering(), self.memory(instance).is_guarded());
         let data = &mut self.instances[instance];
-        let executable = data.executables[usize::from(metered)].get_or_insert_with(|| {
-            data.program.executable(self.engine, Variant { metered, guarded })
+        let executable = data.executables[metering as usize].get_or_insert_with(|| {
+            data.program.executable(self.engine, Variant { metering, guarded })
         });
         task.machine.enter(executable, function, arguments)?;
         task.activations.push(instance);

@@ -19,8 +19,8 @@ use crate::{
 #[derive(Clone)]
 pub(crate) struct InstanceData {
     pub program: Program,
-    /// Its code without and with fuel, once each has been needed.
-    pub executables: [Option<Arc<Executable>>; 2],
+    /// Its code for each kind of metering, once that has been needed.
+    pub executables: [Option<Arc<Executable>>; 3],
     pub imported_functions: IndexVec<FunctionId, (Func, Target)>,
     /// The handle of its first function with a body.
     first_handle: u32,
@@ -108,7 +108,7 @@ impl Objects {
         let module = program.module();
         let mut data = InstanceData {
             program: program.clone(),
-            executables: [None, None],
+            executables: Default::default(),
             imported_functions: IndexVec::new(),
             first_handle: 0,
             memory: None,

@@ -5,6 +5,7 @@
 
 use std::time::{Duration, Instant};
 
+use phiber_engines::Metering;
 use phiber_ir::Trap;
 
 /// Slices grow and shrink within these bounds so as to last about `SLICE_TIME`.
@@ -33,9 +34,13 @@ struct Deadline {
 }
 
 impl Meter {
-    /// Whether code that starts now must count fuel.
-    pub fn is_on(&self) -> bool {
-        self.reserve.is_some() || self.deadline.is_some()
+    /// What code that starts now must count fuel for.
+    pub fn metering(&self) -> Metering {
+        match (self.reserve, &self.deadline) {
+            (Some(_), _) => Metering::Fuel,
+            (None, Some(_)) => Metering::Deadline,
+            (None, None) => Metering::Off,
+        }
     }
 
     pub fn fuel(&self) -> Option<u64> {

@@ -140,7 +140,7 @@ impl Allocator<'_> {
             Counting::Off => false,
             _ if block == Block::ENTRY => true,
             Counting::Samples => is_header && self.flow.blocks[block].callers <= MOST_CALLERS,
-            Counting::Fuel => is_header,
+            Counting::Deadline | Counting::Fuel => is_header,
         }
     }
 

@@ -3,7 +3,7 @@
 use phiber_ir::{Bits, Call, Callee, Edge, Fault, Inst, Run, Service, Terminator, Trap, Value};
 
 use super::Record;
-use crate::{Environment, Executable};
+use crate::{Environment, Executable, Metering};
 
 /// Why the innermost call cannot go on by itself. Any values are in the shared list.
 pub(super) enum Transfer {
@@ -47,7 +47,7 @@ impl Turn<'_, '_> {
 
     fn arrive(&mut self, edge_number: u32) -> Result<(), Transfer> {
         let Record { ref body, block, .. } = *self.record;
-        if self.executable.variant().metered && body.costs_fuel[block] {
+        if self.executable.variant().metering != Metering::Off && body.costs_fuel[block] {
             let fuel = &mut *self.environment.fuel;
             *fuel = fuel.checked_sub(1).ok_or(Transfer::OutOfFuel)?;
         }

@@ -10,7 +10,7 @@ use phiber_isa::{Family, STACK_SLACK};
 use super::frames::{StoppedFrame, frames};
 use super::request::{Cell, Origin, Request};
 use super::{Technique, address, drafts, sampling};
-use crate::{Environment, Executable, Exit, Frame, Machine, Memory, Resume};
+use crate::{Environment, Executable, Exit, Frame, Machine, Memory, Metering, Resume};
 
 /// The size of the stack of frames. Only what is used takes up memory.
 const STACK_BYTES: u32 = 48 << 20;
@@ -299,7 +299,8 @@ impl Machine for VmMachine {
         let top = self.activations.last_mut().expect("there is an activation");
         let wants_fuel = top.has_started && matches!(resume, Resume::Continue);
         (self.vm.function, top.has_started) = (top.function.raw().into(), true);
-        let (mut unlimited, is_metered) = (u64::MAX, top.executable.variant().metered);
+        let (mut unlimited, is_metered) =
+            (u64::MAX, top.executable.variant().metering != Metering::Off);
         let fuel = if is_metered { environment.fuel } else { &mut unlimited };
         if wants_fuel {
             // Compiled code relies on getting some.

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use phiber_engines::{Executable, Variant};
+use phiber_engines::{Executable, Metering, Variant};
 use phiber_ir::FunctionId;
 use phiber_phi::{Dot, Text};
 
@@ -72,7 +72,7 @@ impl Show {
 
     fn code(&self, program: &Program) -> Result<()> {
         let (module, code) = (program.0.module(), program.0.code());
-        let variant = Variant { metered: false, guarded: true };
+        let variant = Variant { metering: Metering::Off, guarded: true };
         let executable =
             Executable::new(module.clone(), code.clone(), self.engine.0.resolve(), variant);
         let mut text = String::new();

@@ -31,6 +31,15 @@ fn fuel_runs_out_at_the_same_place_everywhere() {
 }
 
 #[test]
+fn the_time_limit_ends_recursion_without_loops() {
+    let tree = "(func $tree (param i32) (if (local.get 0) (then
+            (call $tree (i32.sub (local.get 0) (i32.const 1)))
+            (call $tree (i32.sub (local.get 0) (i32.const 1))))))
+        (func (export \"_start\") (call $tree (i32.const 100)))";
+    program("a.wat", tree).flags(BRIEF).traps("time limit").says("in tree");
+}
+
+#[test]
 fn the_time_limit_ends_sleep() {
     let sleep = "(i64.store (i32.const 24) (i64.const -1))
         (drop (call $poll_oneoff (i32.const 0) (i32.const 64) (i32.const 1) (i32.const 128)))";
