@@ -7,7 +7,7 @@ use std::sync::Arc;
 use libfuzzer_sys::arbitrary::{Result, Unstructured};
 use phiber_ir::{Bits, Entity, GlobalId, Trap, Type};
 use phiber_runtime::{Engine, Error, Extern, Func, Outcome, Program, Store};
-use wasm_smith::{Config, InstructionKind, InstructionKinds, MemoryOffsetChoices};
+use wasm_smith::{Config, InstructionKind, InstructionKinds};
 
 /// The calls and loop turns after which a call stops itself, so that it needs no fuel to end.
 const TURNS: u32 = 100;
@@ -150,36 +150,17 @@ fn config(input: &mut Unstructured) -> Result<Config> {
     Ok(Config {
         allowed_instructions: kinds,
         allow_start_export: input.ratio(1, 8)?,
-        canonicalize_nans: true,
         disallow_traps: input.ratio(3, 4)?,
         exceptions_enabled: input.ratio(1, 3)?,
-        export_everything: true,
         simd_enabled: input.ratio(1, 3)?,
-        max_imports: 0,
         min_types: 2,
         max_types: 8,
         min_funcs: 2,
         max_funcs: 8,
         min_globals: 2,
         max_globals: 10,
-        max_tags: 3,
-        max_instructions: 400,
         max_data_segments: 3,
         max_element_segments: 3,
-        max_elements: 10,
-        min_memories: 1,
-        max_memory32_bytes: 2 << 16,
-        memory_max_size_required: true,
-        memory_offset_choices: MemoryOffsetChoices(200, 1, 1),
-        max_tables: 2,
-        max_table_elements: 50,
-        table_max_size_required: true,
-        compact_imports_enabled: false,
-        gc_enabled: false,
-        memory64_enabled: false,
-        relaxed_simd_enabled: false,
-        threads_enabled: false,
-        wide_arithmetic_enabled: false,
-        ..Config::default()
+        ..crate::smith_config::common()
     })
 }

@@ -1,7 +1,7 @@
 //! Installs Phiber as a user would, and runs two programs with it outside the checkout.
 //!
-//! The build is a debug build in the repository's own target folder, so only Phiber's crates are
-//! compiled anew.
+//! The build is a debug build in the repository's own target folder, so most dependencies are not
+//! compiled again.
 
 use std::fmt::Write;
 use std::path::{self, Path};

@@ -32,6 +32,7 @@ pub use convention::{passing, slots_for};
 pub use draft::lower_draft;
 use phiber_ir::{Block, Callee, Draft, Function, FunctionId, Module, Type, Value};
 use phiber_isa::{Family, InstructionSet};
+pub use prepare::original;
 pub use stubs::{compiled_stub, link_stub, start_stub};
 
 /// What code is being made for.
@@ -114,7 +115,7 @@ pub fn lower_with_side_entry(
         let function = allocator.function;
         let mut slots = phiber_ir::index_vec![None; function.nodes.len()];
         for (value, holder) in handover.values {
-            let slot = &mut slots[prepare::original(function, value)];
+            let slot = &mut slots[original(function, value)];
             *slot = slot.or(plan.slot_of(holder));
         }
         let carries = allocator.live_at(handover.block).flat_map(|(value, places)| {

@@ -72,8 +72,9 @@ pub(crate) fn source(inst: &Inst) -> Option<Value> {
     }
 }
 
+/// The value that stands behind any copies and extensions of this one.
 #[inline]
-pub(crate) fn original(function: &Function, mut value: Value) -> Value {
+pub fn original(function: &Function, mut value: Value) -> Value {
     while let Some(source) = source(&function.nodes[value].inst) {
         value = source;
     }

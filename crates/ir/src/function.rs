@@ -101,6 +101,11 @@ impl Function {
         nodes.find(|node| node.inst != Inst::Nop).map_or(data.position, |node| node.position)
     }
 
+    /// Whether any block ends in a tail call.
+    pub fn has_tail_calls(&self) -> bool {
+        self.blocks.iter().any(|block| matches!(block.terminator, Terminator::TailCall(_)))
+    }
+
     /// Which blocks an edge that closes a cycle leads to.
     ///
     /// One unit of fuel is a call of a function or an arrival at such a block, on every engine.

@@ -15,8 +15,8 @@ impl Translator<'_> {
 
     /// Decides whether to keep a copy of the fuel.
     pub fn plan_fuel(&mut self) {
-        let has_loops = self.scope.function.loop_headers().contains(&true);
-        if self.is_metered() && (has_loops || !self.callees.is_empty()) {
+        let has_loops = || self.scope.function.loop_headers().contains(&true);
+        if self.is_metered() && (has_loops() || !self.callees.is_empty()) {
             self.fuel = Some(self.builder.declare_var(types::I64));
         }
     }

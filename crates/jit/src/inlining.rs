@@ -5,7 +5,7 @@
 use std::collections::HashMap;
 
 use cranelift_codegen::ir::{self, SourceLoc};
-use phiber_ir::{Block, Callee, Function, FunctionId, Inst, Position, Terminator};
+use phiber_ir::{Block, Callee, Function, FunctionId, Inst, Position};
 
 use crate::Linkage;
 use crate::scope::Scope;
@@ -23,20 +23,18 @@ pub(crate) struct Callees(HashMap<FunctionId, Option<(Function, usize)>>);
 
 impl Callees {
     pub fn of(id: FunctionId, function: &Function, linkage: &dyn Linkage) -> Self {
-        let small = |body: Function| {
-            let has_tail_calls =
-                body.blocks.iter().any(|block| matches!(block.terminator, Terminator::TailCall(_)));
-            let size = body.blocks.len() + instructions(&body).filter(is_work).count();
-            (size <= SMALL && !has_tail_calls).then_some((body, size))
-        };
         let mut known = HashMap::new();
         let mut level: Vec<_> = direct_callees(function).collect();
         for _ in 0..INLINING_DEPTH {
             for callee in std::mem::take(&mut level) {
                 known.entry(callee).or_insert_with(|| {
-                    let body =
-                        if callee == id { Some(function.clone()) } else { linkage.brief(callee) };
-                    body.and_then(small).inspect(|(body, _)| level.extend(direct_callees(body)))
+                    let small = if callee == id {
+                        size_if_small(function).map(|size| (function.clone(), size))
+                    } else {
+                        let body = linkage.brief(callee)?;
+                        size_if_small(&body).map(|size| (body, size))
+                    };
+                    small.inspect(|(body, _)| level.extend(direct_callees(body)))
                 });
             }
         }
@@ -46,6 +44,11 @@ impl Callees {
     pub fn is_empty(&self) -> bool {
         self.0.values().all(Option::is_none)
     }
+}
+
+fn size_if_small(function: &Function) -> Option<usize> {
+    let size = function.blocks.len() + instructions(function).filter(is_work).count();
+    (size <= SMALL && !function.has_tail_calls()).then_some(size)
 }
 
 fn instructions(function: &Function) -> impl Iterator<Item = Inst> {

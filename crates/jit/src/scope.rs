@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use cranelift_codegen::ir;
 use cranelift_frontend::{FunctionBuilder, Variable};
-use phiber_ir::{Block, Function, FunctionId, IndexVec, Inst, Op, Terminator, Value, index_vec};
+use phiber_ir::{Block, Function, FunctionId, IndexVec, Inst, Terminator, Value, index_vec};
 
 use crate::inlining::InlinedCall;
 use crate::regions::regions;
@@ -81,22 +81,12 @@ impl<'a> Scope<'a> {
         for block in after {
             let operands = values(block).flat_map(|value| function.operands(value));
             for &operand in operands.chain(block.terminator.operands(&function.lists)) {
-                is_read[self.source(operand)] = true;
+                is_read[phiber_codegen::original(function, operand)] = true;
             }
         }
         for value in before.iter().flat_map(values).filter(|&value| is_read[value]) {
             self.declare(builder, value);
         }
-    }
-
-    /// The value that stands behind any copies and extensions of this one.
-    fn source(&self, mut value: Value) -> Value {
-        while let Inst::Copy(source) | Inst::Op(Op::I64ExtendI32U, [source, ..]) =
-            self.function.nodes[value].inst
-        {
-            value = source;
-        }
-        value
     }
 
     /// Lets `value` have several definitions.

@@ -11,7 +11,7 @@
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::Instant;
 
-use phiber_ir::{Block, FunctionId, Terminator};
+use phiber_ir::{Block, FunctionId};
 use phiber_jit::INLINING_DEPTH;
 use rustc_hash::FxHashMap;
 
@@ -19,6 +19,7 @@ use super::Translations;
 use super::compiled::{CompiledLoop, compile};
 use super::frames::StoppedFrame;
 use super::sampling::is_forced;
+use super::translations::Translation;
 use crate::{Executable, Promotion};
 
 /// A function is compiled after this many samples, and one more for so many bytes of its code.
@@ -77,11 +78,17 @@ impl Translations {
         self.tiers.lock().promotions.clone()
     }
 
+    /// The code that a call of `function` starts in, once it has been translated.
+    fn code_of(&self, function: FunctionId) -> Option<Arc<Translation>> {
+        self.find(self.entry(function)? as u64 + 1)
+    }
+
     /// Whether a function has run on `patch`, in so little code that it may be inlined.
     pub(super) fn is_brief(&self, function: FunctionId) -> bool {
-        let code = self.entry(function).and_then(|entry| self.find(entry as u64 + 1));
         self.technique.is_tiered()
-            && code.is_some_and(|code| !code.is_draft && code.length <= BRIEF_BYTES)
+            && self
+                .code_of(function)
+                .is_some_and(|code| !code.is_draft && code.length <= BRIEF_BYTES)
     }
 }
 
@@ -90,9 +97,8 @@ impl State {
     fn progress(&mut self, translations: &Translations, job: Job) -> &mut Progress {
         let whole = self.jobs.get(&(job.0, Block::ENTRY)).map(|whole| whole.threshold);
         self.jobs.entry(job).or_insert_with(|| {
-            let code = || translations.find(translations.entry(job.0)? as u64 + 1);
             let own = || {
-                let length = code().map_or(0, |code| code.length);
+                let length = translations.code_of(job.0).map_or(0, |code| code.length);
                 translations.dice.threshold(FIRST_SAMPLES + length / BYTES_PER_SAMPLE).into()
             };
             Progress {
@@ -198,10 +204,8 @@ fn promote(executable: &Executable, job @ (id, block): Job) {
     let started = Instant::now();
     let function = executable.ssa(id);
     // A bridge between the engines takes stack, which a chain of tail calls must not.
-    let has_tail_calls =
-        function.blocks.iter().any(|block| matches!(block.terminator, Terminator::TailCall(_)));
     let stage = match block {
-        _ if has_tail_calls || phiber_jit::is_too_large_to_optimise(&function) => None,
+        _ if function.has_tail_calls() || phiber_jit::is_too_large_to_optimise(&function) => None,
         Block::ENTRY => compile(executable, id, &function).ok().map(|_| Stage::Function),
         header => CompiledLoop::new(executable, id, &function, header)
             .map(|code| Stage::Loop(Arc::new(code))),

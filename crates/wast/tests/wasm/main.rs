@@ -13,6 +13,7 @@ mod scripts;
 mod setup;
 mod shapes;
 mod smith;
+mod smith_config;
 mod spec;
 mod stress;
 mod tiering;

@@ -3,7 +3,7 @@
 use arbitrary::Unstructured;
 use fastrand::Rng;
 use phiber_ir::{Bits, Entity, Type};
-use wasm_smith::{Config, InstructionKind, InstructionKinds, MemoryOffsetChoices};
+use wasm_smith::{Config, InstructionKind, InstructionKinds};
 
 use crate::differential::{Call, Subject};
 use crate::{setup, wat};
@@ -21,13 +21,10 @@ fn module(rng: &mut Rng, exceptions: bool) -> Vec<u8> {
     let config = Config {
         allowed_instructions: kinds,
         allow_start_export: rng.u8(..8) == 0,
-        canonicalize_nans: true,
         disallow_traps: rng.u8(..5) != 0,
-        export_everything: true,
         exceptions_enabled: exceptions,
         // Without its hundreds of vector instructions to pick from, it picks more control.
         simd_enabled: rng.bool(),
-        max_imports: 0,
         min_types: 4,
         max_types: 12,
         min_funcs: 6,
@@ -35,25 +32,9 @@ fn module(rng: &mut Rng, exceptions: bool) -> Vec<u8> {
         min_globals: 4,
         max_globals: 16,
         min_tags: usize::from(exceptions),
-        max_tags: 3,
-        max_instructions: 400,
         max_data_segments: 4,
         max_element_segments: 4,
-        max_elements: 10,
-        min_memories: 1,
-        max_memory32_bytes: 2 << 16,
-        memory_max_size_required: true,
-        memory_offset_choices: MemoryOffsetChoices(200, 1, 1),
-        max_tables: 2,
-        max_table_elements: 50,
-        table_max_size_required: true,
-        compact_imports_enabled: false,
-        gc_enabled: false,
-        memory64_enabled: false,
-        relaxed_simd_enabled: false,
-        threads_enabled: false,
-        wide_arithmetic_enabled: false,
-        ..Config::default()
+        ..crate::smith_config::common()
     };
     // A zero ends the function being generated.
     let entropy: Vec<_> = (0..40_000).map(|_| rng.u8(1..)).collect();
